@@ -1,0 +1,15 @@
+"""Settings of the tracker."""
+
+from dataclasses import dataclass
+
+from sq_perception.config.setting import Group, setting
+
+
+@dataclass(frozen=True)
+class TrackingConfig(Group):
+    trust_labels: bool = setting(False, "Use the segmenter's labels as ids, instead of matching by geometry.")
+    max_missed_frames: int = setting(10, "Frames for which an unseen object keeps its id.", (0, 100000))
+    id_limit: int = setting(
+        1000, "Ids count up to this and then reuse the longest unused, which bounds the TF frames.", (1, 2**31 - 1)
+    )
+    threads: int = setting(0, "Objects fitted at once; 0 is one for each core, at most 4.", (0, 256))

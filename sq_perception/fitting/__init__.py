@@ -1,0 +1,1 @@
+"""From the points of one object to a superquadric."""

@@ -1,0 +1,36 @@
+"""What a fit returns."""
+
+from dataclasses import dataclass
+
+from sq_perception.geometry.arrays import Array
+from sq_perception.geometry.superquadric import Superquadric
+
+
+@dataclass(frozen=True, eq=False)
+class FitResult:
+    """A fitted superquadric and how far to trust it. Lengths are in the points' unit; every number is finite."""
+
+    superquadric: Superquadric
+    model: str
+    """The family that was fitted; never `auto`, which is resolved to its choice."""
+    memberships: Array
+    """For each input point, from 0 (an outlier, or not finite) to 1 (on the surface)."""
+    noise: float
+    """Standard deviation of the inliers about the surface."""
+    residual: float
+    """Mean distance of all valid points from the surface, outliers too."""
+    inlier_share: float
+    """Mean membership of the valid points."""
+    coverage: float
+    """Share of the surface's area that has points on it."""
+    pose_covariance: Array
+    """6x6, as in ROS: position, then small rotations about the fixed axes of the points' frame."""
+    size_std: Array
+    """Standard deviation of each half-length."""
+    iterations: int
+    """Steps taken, over all starts."""
+    converged: bool
+    dropped_hints: tuple[str, ...] = ()
+    """For each hint that the points contradict, its argument's name, a colon and the reason."""
+    objective: tuple[float, ...] = ()
+    """With `trace=True`, the objective at each iteration of the descent that gave the result."""

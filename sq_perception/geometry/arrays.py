@@ -1,0 +1,45 @@
+"""Array types, and the checks that turn a caller's values into them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sq_perception.errors import InputError
+
+Array = NDArray[np.floating[Any]]
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+def as_points(points: ArrayLike, name: str = "points") -> Array:
+    """An (N, 3) float64 array, which may still hold NaN."""
+    array = _as_floats(points, name)
+    if array.shape == (0,):
+        return array.reshape(0, 3)
+    if array.ndim != 2 or array.shape[1] != 3:
+        raise InputError(f"{name} must have the shape (N, 3), not {array.shape}")
+    return array
+
+
+def as_finite(values: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
+    """A read-only float64 copy with exactly this shape and no NaN or infinity."""
+    array = _as_floats(values, name).copy()
+    if array.shape != shape:
+        raise InputError(f"{name} must have the shape {shape}, not {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, not {array.tolist()}")
+    array.setflags(write=False)
+    return array
+
+
+def transform_points(transform: Array, points: Array) -> Array:
+    """Apply a 4x4 rigid transform to (..., 3) points."""
+    return points @ transform[:3, :3].T + transform[:3, 3]
+
+
+def _as_floats(values: ArrayLike, name: str) -> Array:
+    try:
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from error

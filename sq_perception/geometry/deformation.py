@@ -1,0 +1,53 @@
+"""The paper's taper and bend along z, and their inverses.
+
+A bend is given as the vector curvature * (cos direction, sin direction), which is smooth through zero.
+"""
+
+import numpy as np
+
+from sq_perception.geometry.arrays import Array
+from sq_perception.geometry.unit import power_norm, superellipse
+
+_PROFILE_ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 65)
+
+
+def taper_points(points: Array, taper: Array, half_length: float) -> Array:
+    """x' = (1 + kx z / az) x, and likewise y."""
+    height = points[..., 2:]
+    return np.concatenate([points[..., :2] * (1 + taper * height / half_length), height], axis=-1)
+
+
+def untaper_points(points: Array, taper: Array, half_length: float) -> Array:
+    """Inverse of `taper_points`. Beyond the apex, where it has none, points come out far outside."""
+    height = points[..., 2:]
+    return np.concatenate([points[..., :2] / np.maximum(1 + taper * height / half_length, 1e-12), height], axis=-1)
+
+
+def bend_points(points: Array, bend: Array) -> Array:
+    """Turn the z axis into a circular arc whose centre lies at bend / |bend|^2."""
+    if not bend.any():
+        return points
+    height = points[..., 2:]
+    half_turns = np.hypot(*bend) * height / np.pi
+    stretch = 1 - points[..., :2] @ bend[:, None]
+    sideways = stretch * height**2 / 2 * np.sinc(half_turns / 2) ** 2
+    return np.concatenate([points[..., :2] + sideways * bend, stretch * height * np.sinc(half_turns)], axis=-1)
+
+
+def unbend_points(points: Array, bend: Array) -> Array:
+    """Inverse of `bend_points`."""
+    if not bend.any():
+        return points
+    curvature = np.hypot(*bend)
+    across, up = 1 - points[..., :2] @ bend[:, None], curvature * points[..., 2:]
+    angle = np.arctan2(up, across)
+    sideways = np.hypot(across, up) * 2 * (np.sin(angle / 2) / curvature) ** 2
+    return np.concatenate([points[..., :2] - sideways * bend, angle / curvature], axis=-1)
+
+
+def fold_ratio(size: Array, shape: Array, taper: Array, bend: Array) -> float:
+    """Over 1 when the body reaches past the bend's centre, or its two ends pass through each other."""
+    radius, height = superellipse(_PROFILE_ANGLES, shape[0])
+    x, y = (bend * size[:2])[:, None] * (1 + taper[:, None] * height)
+    reach = radius * power_norm(x, y, 2 - shape[1])  # a cross-section's support function is the dual norm
+    return float(max(reach.max(), np.hypot(*bend) * size[2] / np.pi))

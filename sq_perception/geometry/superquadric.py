@@ -1,0 +1,143 @@
+"""The superquadric as an immutable value."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sq_perception.errors import InputError
+from sq_perception.geometry import deformation
+from sq_perception.geometry.arrays import Array, Indices, as_finite, as_points, transform_points
+from sq_perception.geometry.unit import unit_gauge, unit_mesh, unit_moment
+
+_FIELDS = {"size": (3,), "shape": (2,), "pose": (4, 4), "taper": (2,), "bend": (2,)}
+_IDENTITY = np.eye(4)
+
+
+class Mesh(NamedTuple):
+    """Triangles that wind anticlockwise seen from outside."""
+
+    vertices: Array
+    faces: Indices
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Superquadric:
+    """A canonical superquadric, tapered, then bent, then posed.
+
+    size: half-lengths (ax, ay, az), in the points' unit.
+    shape: exponents (e1 along z, e2 around it), from 0 (square) through 1 (round) to 2 (diamond).
+    pose: 4x4, object to the points' frame.
+    taper: (kx, ky) from -1 to 1; the width at height z is scaled by 1 + k z / az.
+    bend: (curvature in 1/unit, direction in radians from x towards y).
+    """
+
+    size: Array
+    shape: Array
+    pose: Array
+    taper: Array
+    bend: Array
+
+    def __init__(
+        self,
+        size: ArrayLike,
+        shape: ArrayLike = (1.0, 1.0),
+        pose: ArrayLike = _IDENTITY,
+        taper: ArrayLike = (0.0, 0.0),
+        bend: ArrayLike = (0.0, 0.0),
+    ) -> None:
+        for (name, dimensions), values in zip(_FIELDS.items(), (size, shape, pose, taper, bend), strict=True):
+            object.__setattr__(self, name, as_finite(values, dimensions, name))
+        self._validate()
+
+    def _validate(self) -> None:
+        if min(self.size.tolist()) <= 0:
+            raise InputError(f"size must be positive, not {self.size.tolist()}")
+        if not all(0 <= exponent <= 2 for exponent in self.shape.tolist()):
+            raise InputError(f"shape exponents must be from 0 to 2, not {self.shape.tolist()}")
+        if not all(-1 <= slope <= 1 for slope in self.taper.tolist()):
+            raise InputError(f"taper must be from -1 to 1, not {self.taper.tolist()}")
+        if not _is_rigid(self.pose):
+            raise InputError(f"pose must be a rotation and a translation, not {self.pose.tolist()}")
+        if self.bend[0] and (ratio := deformation.fold_ratio(self.size, self.shape, self.taper, self.bend_vector)) > 1:
+            raise InputError(
+                f"a curvature of {self.bend[0]:.6g} folds the surface through itself; "
+                f"this body allows {abs(self.bend[0]) / ratio:.6g}"
+            )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Superquadric) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.size.tolist()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Superquadric, tuple(getattr(self, name) for name in _FIELDS)
+
+    def to_dict(self) -> dict[str, list[Any]]:
+        """The five fields as plain lists; `Superquadric(**values)` reads them back."""
+        return {name: getattr(self, name).tolist() for name in _FIELDS}
+
+    def replace(self, **changes: ArrayLike) -> Superquadric:
+        """A copy with some of the five fields changed."""
+        return Superquadric(**{name: getattr(self, name) for name in _FIELDS} | changes)
+
+    def transformed(self, old_to_new: ArrayLike) -> Superquadric:
+        """The same body in another frame."""
+        return self.replace(pose=as_finite(old_to_new, (4, 4), "the transform") @ self.pose)
+
+    @property
+    def bend_vector(self) -> Array:
+        """Curvature times (cos, sin) of the direction."""
+        curvature, direction = self.bend.tolist()
+        return np.array([curvature * math.cos(direction), curvature * math.sin(direction)])
+
+    @property
+    def volume(self) -> float:
+        """Exact. A bend adds on its outer side what it takes on its inner."""
+        return float(self.size.prod() * (unit_moment(self.shape, 0) + self.taper.prod() * unit_moment(self.shape, 2)))
+
+    def from_unit(self, unit_points: Array) -> Array:
+        """Scale, taper, bend and pose points given on or about the superquadric of size 1."""
+        tapered = deformation.taper_points(unit_points * self.size, self.taper, self.size[2])
+        return transform_points(self.pose, deformation.bend_points(tapered, self.bend_vector))
+
+    def to_unit(self, points: Array) -> Array:
+        """Inverse of `from_unit`."""
+        straight = deformation.unbend_points((points - self.pose[:3, 3]) @ self.pose[:3, :3], self.bend_vector)
+        return deformation.untaper_points(straight, self.taper, self.size[2]) / self.size
+
+    def gauge(self, points: ArrayLike) -> Array:
+        """F^(e1/2) of (N, 3) points: under 1 inside, over 1 outside, and finite for every exponent."""
+        return unit_gauge(self.to_unit(as_points(points)), self.shape)
+
+    def inside_outside(self, points: ArrayLike) -> Array:
+        """The paper's F: under 1 inside, over 1 outside. It reaches infinity when e1 is near 0; `gauge` does not."""
+        with np.errstate(over="ignore", under="ignore"):
+            return self.gauge(points) ** (2 / max(self.shape[0], 1e-9))
+
+    def mesh(self, resolution: int = 32) -> Mesh:
+        """A watertight mesh with its vertices on the surface, `resolution` (a multiple of 8) of them around z."""
+        vertices, faces = unit_mesh(self.shape, resolution)
+        return Mesh(self.from_unit(vertices), faces)
+
+    def surface_points(self, count: int, seed: int = 0) -> Array:
+        """Points exactly on the surface, spread evenly by area, in random order."""
+        rng = np.random.default_rng(seed)
+        vertices, faces = unit_mesh(self.shape, 64)
+        a, b, c = self.from_unit(vertices)[faces].transpose(1, 0, 2)
+        area_so_far = np.cumsum(np.linalg.norm(np.cross(b - a, c - a), axis=1))
+        strata = (rng.permutation(count) + rng.random(count)) / max(count, 1)
+        triangles = vertices[faces[np.searchsorted(area_so_far[:-1], strata * area_so_far[-1])]]
+        near = np.einsum("nk,nkd->nd", rng.dirichlet(np.ones(3), count), triangles)
+        return self.from_unit(near / unit_gauge(near, self.shape)[:, None])
+
+
+def _is_rigid(pose: Array) -> bool:
+    rotation = pose[:3, :3]
+    orthonormal = np.abs(rotation.T @ rotation - _IDENTITY[:3, :3]).max() < 1e-4
+    return bool(orthonormal and pose[3].tolist() == [0, 0, 0, 1] and np.linalg.det(rotation) > 0)

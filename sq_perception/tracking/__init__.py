@@ -1,0 +1,1 @@
+"""From clusters in successive frames to objects with steady ids, shapes and frames."""
