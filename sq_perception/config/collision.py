@@ -1,0 +1,18 @@
+"""Settings of the collision objects kept in a planning scene."""
+
+from dataclasses import dataclass
+
+from sq_perception.config.setting import Group, setting
+
+SHAPES = ("mesh", "box", "cylinder", "sphere")
+
+
+@dataclass(frozen=True)
+class CollisionConfig(Group):
+    enabled: bool = setting(False, "Keep MoveIt's planning scene in step with the tracks; needs moveit_msgs.")
+    shape: str = setting("mesh", "What encloses each object, or each of its parts.", choices=SHAPES)
+    margin: float = setting(0.002, "Least gap between an object and its collision shape, in metres.", (0.0, 1.0))
+    tolerance: float = setting(
+        0.003, "How far a surface may move before an update is sent, in metres; added to the margin.", (1e-5, 1.0)
+    )
+    excluded_id: int = setting(-1, "A track to leave out, such as the one being grasped; -1 is none.", (-1, 2**31 - 1))
