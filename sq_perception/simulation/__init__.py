@@ -2,5 +2,6 @@
 
 from sq_perception.simulation.camera import DepthCamera, View
 from sq_perception.simulation.scenes import placed, tabletop
+from sq_perception.simulation.shapes import random_pose, random_superquadric, spoilt_points
 
-__all__ = ["DepthCamera", "View", "placed", "tabletop"]
+__all__ = ["DepthCamera", "View", "placed", "random_pose", "random_superquadric", "spoilt_points", "tabletop"]

@@ -1,0 +1,125 @@
+"""A cluster made ready for the kernel: checked, centred, scaled, and thinned the same way in any frame or order."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sq_perception.errors import FitError
+from sq_perception.fitting.problem import BEND, COLUMNS, POSITION, ROTATION, SHAPE, SIZE, TAPER, rotation_of
+from sq_perception.geometry.arrays import Array, Indices, Mask
+from sq_perception.geometry.superquadric import Superquadric
+
+MIN_POINTS = 12
+_FARTHEST = 1e4  # radii; keeps the squares of wild points within float32
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """The kernel's coordinates: (point - centre) / radius."""
+
+    centre: Array
+    radius: float
+
+    def candidate(self, body: Superquadric) -> Array:
+        row = np.zeros(COLUMNS)
+        row[SIZE], row[SHAPE], row[TAPER] = body.size / self.radius, body.shape, body.taper
+        row[BEND] = body.bend_vector * self.radius
+        row[POSITION], row[ROTATION] = (body.pose[:3, 3] - self.centre) / self.radius, body.pose[:3, :3].ravel()
+        return row
+
+    def superquadric(self, candidate: Array) -> Superquadric:
+        pose = np.eye(4)
+        pose[:3, :3], pose[:3, 3] = rotation_of(candidate), candidate[POSITION] * self.radius + self.centre
+        x, y = candidate[BEND].tolist()
+        bend = (math.hypot(x, y) / self.radius, math.atan2(y, x) if x or y else 0.0)
+        return Superquadric(candidate[SIZE] * self.radius, candidate[SHAPE], pose, candidate[TAPER], bend)
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    units: Units
+    points: Array
+    """(3, N) float32: every finite point, in the caller's order."""
+    sample: Array
+    """(3, M) float32: some of them, in an order of which every beginning is a fair sample."""
+    valid: Mask | None
+    """Which of the caller's points were finite; None for all."""
+
+    @classmethod
+    def of(cls, points: Array, sample_size: int) -> Cloud:
+        rows, valid = np.array(points.T, order="C"), None
+        if not np.abs(rows).max(initial=0) < 1e150:
+            valid = np.asarray((np.abs(rows) < 1e150).all(axis=0))
+            rows = rows[:, valid]
+        if rows.shape[1] < MIN_POINTS:
+            raise FitError(f"a fit needs at least {MIN_POINTS} finite points, not {rows.shape[1]}")
+        units = _normalise(rows)
+        scaled = np.clip(rows, -_FARTHEST, _FARTHEST).astype(np.float32)
+        sample = scaled.take(_scrambled(rows, sample_size), axis=1)
+        _require_area(sample)
+        return cls(units, scaled, sample, valid)
+
+    def part(self, keep: Mask, sample_size: int) -> Cloud:
+        """The same cloud sampled from some of its points, and scaled to those."""
+        inner = Cloud.of(self.points.T[keep].astype(float), sample_size)
+        centre, radius = inner.units.centre, inner.units.radius
+        points = np.clip((self.points - centre[:, None]) / radius, -_FARTHEST, _FARTHEST).astype(np.float32)
+        units = Units(self.units.centre + centre * self.units.radius, self.units.radius * radius)
+        return Cloud(units, points, inner.sample, self.valid)
+
+    def per_input_point(self, values: Array) -> Array:
+        """Values for the finite points, spread over all that the caller gave, with 0 for the rest."""
+        if self.valid is None:
+            return values.astype(float)
+        spread = np.zeros(len(self.valid))
+        spread[self.valid] = values
+        return spread
+
+
+def _normalise(rows: Array) -> Units:
+    """Centre and scale in place, by the mean and RMS radius of all but the points that lie far from the rest."""
+    count = rows.shape[1]
+    centre, weights = np.zeros(3), np.full(count, 1 / count)
+    for _ in range(8):
+        shift = np.einsum("dn,n->d", rows, weights)
+        rows -= shift[:, None]
+        centre += shift
+        squares = np.einsum("dn,dn->n", rows, rows)
+        mean_square = float(np.einsum("n,n", squares, weights))
+        near = squares <= 12 * mean_square
+        if np.count_nonzero(near) >= count:
+            break
+        count = np.count_nonzero(near)
+        weights = near / count
+    radius = math.sqrt(mean_square)
+    if radius <= 1e-13 * max(map(abs, centre.tolist())):
+        raise FitError("the points all lie at one place")
+    rows *= 1 / radius
+    return Units(centre, radius)
+
+
+def _scrambled(rows: Array, count: int) -> Indices:
+    """The first indices in the order of a hash that moving, turning or shuffling the points leaves alone."""
+    squares = np.einsum("dn,dn->n", rows, rows)
+    skew = np.einsum("dn,n->d", rows, 1 / (1 + squares))
+    length = math.hypot(*skew.tolist())
+    axis = skew / length if length > 1e-6 else np.array([0.267, 0.535, 0.802])
+    keys = np.einsum("d,dn->n", axis * 1009.7, rows) + 733.3 * squares
+    keys -= np.floor(keys)
+    if len(keys) <= count:
+        return keys.argsort()
+    chosen = keys.argpartition(count)[:count]
+    return chosen[keys[chosen].argsort()]
+
+
+def _require_area(sample: Array) -> None:
+    """Refuse points on a line, around which any thin body would do."""
+    points = sample.astype(float)
+    points -= points.mean(axis=1, keepdims=True)
+    scatter = points @ points.T
+    trace = scatter.trace()
+    if trace**2 - (scatter * scatter).sum() <= 1e-9 * trace**2:
+        raise FitError("the points all lie on one line")

@@ -1,0 +1,70 @@
+"""A cluster and its hints, turned into a problem for the kernel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sq_perception.config.fitting import FitConfig
+from sq_perception.fitting import priors
+from sq_perception.fitting.cloud import Cloud
+from sq_perception.fitting.hints import Contradiction, Hints
+from sq_perception.fitting.problem import PLANE_COLUMNS, Problem, Settings
+from sq_perception.fitting.sight import Sight
+from sq_perception.fitting.table import table_bound
+from sq_perception.geometry.arrays import Array
+
+# A real object departs from any superquadric in smooth patches, so its points are far from independent.
+_EVIDENCE = 100
+_DEPTH_VIEW = {"evidence": 50, "min_variance": 1e-4, "min_size": 0.02, "max_outlier_share": 0.3}
+_UPRIGHT_DEPTH = 3.0
+_NO_PLANES: Array = np.empty((0, PLANE_COLUMNS))
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    cloud: Cloud
+    problem: Problem
+    sight: Sight | None
+    outline: Array
+    table: Array
+    """With `outline`, the problem's planes; either may be empty."""
+    dropped_hints: tuple[str, ...]
+
+    @property
+    def up(self) -> Array | None:
+        return np.array(self.problem.up) if len(self.table) else None
+
+    @classmethod
+    def of(cls, cloud: Cloud, hints: Hints, config: FitConfig, trust_viewpoint: bool = False) -> Evidence:
+        settings = Settings(
+            evidence=min(_EVIDENCE, cloud.sample.shape[1]),
+            width=2 * config.fuzziness / 3,  # the paper's lambda of 3 is a Gaussian of the residuals' own variance
+            min_outlier_share=config.outlier_weight,
+        )
+        points, prior, up = cloud.sample, priors.ANY_SHAPE, (0.0, 0.0, 1.0)
+        sight, outline, table, dropped = None, _NO_PLANES, _NO_PLANES, list(hints.dropped)
+        if hints.viewpoint is not None:
+            try:
+                sight = Sight.of(cloud, hints.viewpoint)
+                if not trust_viewpoint:
+                    sight.require_one_layer(points)
+            except Contradiction as reason:
+                sight = None
+                dropped.append(f"viewpoint: {reason}")
+        if sight is not None:
+            outline = sight.outline(cloud, hints.occluders)
+            points, prior = sight.with_directions(points), priors.SEEN_FROM_ONE_SIDE
+            settings = settings._replace(**_DEPTH_VIEW)  # type: ignore[arg-type]
+        if hints.support_plane is not None:
+            try:
+                table = table_bound(cloud, hints.support_plane)
+                up, settings = tuple(hints.support_plane[:3].tolist()), settings._replace(upright_depth=_UPRIGHT_DEPTH)
+            except Contradiction as reason:
+                dropped.append(f"support_plane: {reason}")
+        most = max(settings.max_outlier_share, config.outlier_weight) if config.outlier_weight else 0.0
+        problem = Problem(
+            points, settings._replace(max_outlier_share=most), prior, np.concatenate([outline, table]), up
+        )
+        return cls(cloud, problem, sight, outline, table, tuple(dropped))

@@ -1,0 +1,42 @@
+"""What a caller knows beside the points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from numpy.typing import ArrayLike
+
+from sq_perception.errors import InputError
+from sq_perception.geometry.arrays import Array, as_finite, as_points
+
+
+class Contradiction(Exception):
+    """The points rule out a hint. The message says how."""
+
+
+@dataclass(frozen=True, eq=False)
+class Hints:
+    viewpoint: Array | None = None
+    support_plane: Array | None = None
+    """With a unit normal."""
+    occluders: Sequence[Array] = ()
+    dropped: tuple[str, ...] = ()
+    """Why hints that were given are no longer here."""
+
+    def without_viewpoint(self, reason: str) -> Hints:
+        return replace(self, viewpoint=None, dropped=(*self.dropped, reason))
+
+    @classmethod
+    def of(
+        cls, viewpoint: ArrayLike | None, support_plane: ArrayLike | None, occluders: Sequence[ArrayLike] = ()
+    ) -> Hints:
+        eye = None if viewpoint is None else as_finite(viewpoint, (3,), "viewpoint")
+        plane = None if support_plane is None else as_finite(support_plane, (4,), "support_plane")
+        if plane is not None:
+            length = math.hypot(*plane[:3].tolist())
+            if length < 1e-100:
+                raise InputError(f"support_plane needs a normal (a, b, c) other than zero, not {plane.tolist()}")
+            plane = plane / length
+        return cls(eye, plane, [as_points(other, "each occluder") for other in occluders])

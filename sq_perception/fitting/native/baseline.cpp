@@ -1,0 +1,9 @@
+// The kernel for any CPU: SSE2 on x86-64, NEON on aarch64.
+#include "kernel.hpp"
+
+namespace sq::baseline {
+constexpr int LANES = 4;
+#include "descent.hpp"
+}  // namespace sq::baseline
+
+const sq::Backend sq::baseline_backend = {"baseline", sq::baseline::descend, sq::baseline::evaluate};

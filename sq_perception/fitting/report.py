@@ -1,0 +1,60 @@
+"""From the winning candidate to a `FitResult`."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sq_perception.fitting import kernel, trust
+from sq_perception.fitting.evidence import Evidence
+from sq_perception.fitting.models import Model
+from sq_perception.fitting.problem import CONVERGED, ITERATIONS, PARAMETERS, VARIANCE, Problem
+from sq_perception.fitting.result import FitResult
+from sq_perception.fitting.search import Search
+from sq_perception.geometry.arrays import Array
+
+_LAST_ITERATIONS = 60
+
+
+def finish(evidence: Evidence, search: Search, model: Model, candidate: Array, trace: bool = False) -> FitResult:
+    """The last descent, on all of the search's points, and its result."""
+    information, costs = np.empty((PARAMETERS, PARAMETERS)), np.empty(_LAST_ITERATIONS)
+    stage = search.stage(search.problem.points.shape[1], _LAST_ITERATIONS, 2e-4)
+    best = search.descend(stage, candidate[None].copy(), information=information, trace=costs)[0]
+    result = report(evidence, stage, model, best, information, search.iterations)
+    return replace(result, objective=tuple(costs[: int(best[ITERATIONS])].tolist())) if trace else result
+
+
+def report(
+    evidence: Evidence, fitted: Problem, model: Model, candidate: Array, information: Array, iterations: int
+) -> FitResult:
+    """`fitted` may hold more than the evidence's own points: a track's earlier views."""
+    units = evidence.cloud.units
+    figures = agreement(evidence, candidate)
+    sample = fitted.points[:3, :512]
+    inliers = sample[:, kernel.evaluate(replace(fitted, points=sample), candidate).memberships > 0.5]
+    pose_covariance, size_std = trust.uncertainty(evidence, candidate, model.unknowns, information)
+    return FitResult(
+        model=model.name,
+        coverage=trust.coverage(figures["superquadric"], inliers.T.astype(float) * units.radius + units.centre),
+        pose_covariance=pose_covariance,
+        size_std=size_std,
+        iterations=iterations,
+        **figures,
+    )
+
+
+def agreement(evidence: Evidence, candidate: Array) -> dict[str, Any]:
+    """The fields of a result that say where the body is and how well the points agree with it."""
+    cloud, units = evidence.cloud, evidence.cloud.units
+    residuals, memberships, _ = kernel.evaluate(replace(evidence.problem, points=cloud.points), candidate)
+    return {
+        "superquadric": units.superquadric(candidate),
+        "memberships": cloud.per_input_point(memberships),
+        "noise": math.sqrt(max(candidate[VARIANCE] - evidence.problem.settings.min_variance, 1e-12)) * units.radius,
+        "residual": float(np.abs(residuals).sum()) / len(residuals) * units.radius,
+        "inlier_share": min(float(memberships.sum()) / len(memberships), 1.0),
+        "converged": bool(candidate[CONVERGED]),
+        "dropped_hints": evidence.dropped_hints,
+    }

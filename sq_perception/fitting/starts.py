@@ -1,0 +1,60 @@
+"""First guesses: boxes around the points, in frames taken from their spread, their normals and the table."""
+
+import numpy as np
+
+from sq_perception.fitting import kernel
+from sq_perception.fitting.patches import Patches
+from sq_perception.fitting.problem import COLUMNS, OUTLIER_SHARE, POSITION, ROTATION, SHAPE, SIZE, VARIANCE, Problem
+from sq_perception.geometry.arrays import Array
+
+CYCLES = np.array([[0, 1, 2], [1, 2, 0], [2, 0, 1]])
+_FIRST_VARIANCE = 0.005  # any looser and a cloud of outliers passes for a noisy surface
+
+
+def first_guesses(patches: Patches, up: Array | None) -> Array:
+    """Candidates with each axis of each frame as z."""
+    frames = _frames(patches, up)
+    middles, halves = extents(patches.centres @ frames)
+    candidates = np.zeros((len(frames), 3, COLUMNS))
+    candidates[..., SIZE] = np.maximum(halves, 0.15)[:, CYCLES]
+    candidates[..., SHAPE] = 1
+    candidates[..., POSITION] = middles[:, None] @ frames.transpose(0, 2, 1)
+    candidates[..., ROTATION] = frames[:, :, CYCLES].transpose(0, 2, 1, 3).reshape(-1, 3, 9)
+    candidates[..., VARIANCE], candidates[..., OUTLIER_SHARE] = _FIRST_VARIANCE, 0.1
+    return candidates.reshape(-1, COLUMNS)
+
+
+def warm_start(problem: Problem, candidate: Array) -> Array:
+    """Give a known shape a variance that takes in most of the points, however far they have moved."""
+    candidate[VARIANCE], candidate[OUTLIER_SHARE] = 1, problem.settings.min_outlier_share
+    distances = np.sort(np.abs(kernel.evaluate(problem, candidate).residuals))
+    candidate[VARIANCE] = (2 * float(distances[len(distances) // 2])) ** 2 + 1e-3
+    return candidate
+
+
+def extents(points: Array) -> tuple[Array, Array]:
+    """Middles and half-lengths of the boxes around (K, N, 3) points, leaving out the farthest few."""
+    ordered = np.sort(points, axis=1)
+    margin = points.shape[1] // 40
+    low, high = ordered[:, margin], ordered[:, -1 - margin]
+    return (low + high) / 2, (high - low) / 2
+
+
+def _frames(patches: Patches, up: Array | None) -> Array:
+    """Right-handed axes as columns. Each is the eigenvectors of one symmetric matrix."""
+    offsets = patches.centres - patches.centres.mean(axis=0)
+    normals, flatness = patches.normals, patches.flatness
+    alignment = (normals @ normals.T) ** 2
+    votes = np.maximum(alignment - 0.93, 0) * flatness
+    support = votes.sum(axis=1) * flatness
+    first = support.argmax()
+    second = (support * (1 - alignment[first]) ** 4).argmax()
+    faces = votes[first] / (votes[first].sum() + 1e-12) + 0.3 * votes[second] / (votes[second].sum() + 1e-12)
+    matrices = [offsets.T @ offsets, (normals.T * flatness) @ normals, (normals.T * faces) @ normals]
+    if up is not None:
+        sideways = 1 - (normals @ up) ** 2
+        wall = votes[(support * sideways**4).argmax()]
+        matrices.append(100 * np.outer(up, up) + (normals.T * wall) @ normals / (wall.sum() + 1e-12))
+    frames = np.linalg.eigh(np.array(matrices))[1]
+    frames[:, :, 0] *= np.linalg.det(frames)[:, None]
+    return frames

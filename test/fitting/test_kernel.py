@@ -1,0 +1,141 @@
+"""The extension against finite differences and against its NumPy form, on every instruction set of this CPU."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sq_perception import FitConfig, fit
+from sq_perception.fitting import kernel
+from sq_perception.fitting.cloud import Cloud, Units
+from sq_perception.fitting.evidence import Evidence
+from sq_perception.fitting.hints import Hints
+from sq_perception.fitting.models import MODELS
+from sq_perception.fitting.problem import COST, OUTLIER_SHARE, SHAPE, UNKNOWNS, VARIANCE, Problem, Settings
+from sq_perception.fitting.reference.objective import penalties
+from sq_perception.fitting.reference.step import moved
+from sq_perception.fitting.reference.surface import Body
+from sq_perception.simulation import DepthCamera, random_superquadric, spoilt_points, tabletop
+
+NATIVE = kernel.BACKENDS[:-1]
+GENERAL = ["rigid", "tapered", "bent", "tapered_bent"]
+
+
+def candidate_of(body, model, units=None):
+    row = MODELS[model].constrain((units or Units(np.zeros(3), 1.0)).candidate(body))
+    row[VARIANCE], row[OUTLIER_SHARE] = 0.01, 0.1
+    return row
+
+
+def on(backend, monkeypatch, function, *arguments, **options):
+    monkeypatch.setattr(kernel, "BACKEND", backend)
+    return function(*arguments, **options)
+
+
+def hinted_problem(model, index=3):
+    """A view with every kind of term in its cost, and a start a little off the truth."""
+    camera, body = DepthCamera.looking_at([0.1, -0.5, 0.4], [0, 0, 0]), tabletop(0)[index]
+    cloud = Cloud.of(camera.render([body], rng=np.random.default_rng(0)).clusters()[0], 301)
+    problem = Evidence.of(cloud, Hints.of(camera.position, [0, 0, 1, 0]), FitConfig()).problem
+    start = moved(candidate_of(body, "tapered_bent", cloud.units), np.random.default_rng(1).uniform(0.01, 0.08, 15))
+    return replace(problem, stiffness=(2.0,) * 15), MODELS[model].constrain(start)
+
+
+def test_the_extension_is_built_and_chosen():
+    assert NATIVE[-1:] == ("baseline",)
+    assert NATIVE[0] == kernel.BACKEND
+
+
+@pytest.mark.parametrize("backend", kernel.BACKENDS)
+@pytest.mark.parametrize("model", GENERAL)
+@pytest.mark.parametrize("seed", range(3))
+def test_jacobian_matches_finite_differences_on_the_surface(backend, model, seed, monkeypatch):
+    body = random_superquadric(np.random.default_rng(seed), model)
+    body = body.replace(shape=np.clip(body.shape, 0.2, 1.6))
+    row, problem = candidate_of(body, model), Problem(body.surface_points(203).T, Settings(slide_weight=0.0))
+    jacobian = on(backend, monkeypatch, kernel.evaluate, problem, row, jacobian=True).jacobian
+    for index in np.flatnonzero(row[UNKNOWNS] >= 0):
+        step = 1e-5 * np.eye(15)[index]
+        ahead, behind = (on("numpy", monkeypatch, kernel.evaluate, problem, moved(row, s))[0] for s in (step, -step))
+        np.testing.assert_allclose(jacobian[index], (ahead - behind) / 2e-5, atol=0.01, rtol=0.01)
+
+
+@pytest.mark.parametrize("backend", NATIVE)
+@pytest.mark.parametrize("model", GENERAL)
+@pytest.mark.parametrize("shape", [(0, 0), (0.01, 2), (0.1, 1), (1, 1), (2, 0.05), (2, 2)])
+def test_extension_matches_numpy_over_the_whole_range_of_exponents(backend, model, shape, monkeypatch):
+    rng = np.random.default_rng(1)
+    body = random_superquadric(rng, model).replace(shape=shape)
+    points = spoilt_points(body, rng, 299, noise=0.05).T.astype(np.float32)
+    arguments = Problem(points, Settings()), candidate_of(body, model), True
+    ours, theirs = (on(name, monkeypatch, kernel.evaluate, *arguments) for name in (backend, "numpy"))
+    free = arguments[1][UNKNOWNS] >= 0
+    np.testing.assert_allclose(ours.residuals, theirs.residuals, atol=2e-4)
+    np.testing.assert_allclose(ours.memberships, theirs.memberships, atol=1e-3)
+    np.testing.assert_allclose(ours.jacobian[free], theirs.jacobian[free], atol=5e-3, rtol=5e-3)
+
+
+@pytest.mark.parametrize("backend", NATIVE)
+@pytest.mark.parametrize("model", MODELS)
+def test_extension_takes_the_same_steps_as_numpy(backend, model, monkeypatch):
+    problem, start = hinted_problem(model)
+    start[SHAPE] = np.maximum(start[SHAPE], 0.1)  # at a sharp edge, rounding decides which face a point takes
+    problem, outcomes = problem.thinned(301, iterations=3), []
+    free = np.ix_(*[start[UNKNOWNS] >= 0] * 2)
+    for name in (backend, "numpy"):
+        rows, information, trace = start[None].copy(), np.empty((15, 15)), np.empty(3)
+        on(name, monkeypatch, kernel.descend, problem, rows, information, trace)
+        outcomes.append((rows, information[free] / information[free].max(), trace))
+    for ours, theirs in zip(*outcomes, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=2e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("index", [3, 4])
+def test_gradient_of_the_hints_and_priors_matches_finite_differences(index):
+    problem, start = hinted_problem("tapered_bent", index)
+    start[SHAPE] = 0.7, 1.2
+    steps = 1e-6 * np.eye(15)
+    costs = np.array([[penalties(problem, moved(start, s), start).cost for s in (step, -step)] for step in steps])
+    gradient = penalties(problem, start, start).gradient
+    np.testing.assert_allclose(gradient, (costs[:, 0] - costs[:, 1]) / 2e-6, atol=1e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("model", GENERAL)
+def test_reach_is_the_support_function(model):
+    rng = np.random.default_rng(2)
+    body = random_superquadric(rng, model).replace(pose=np.eye(4))
+    directions = rng.standard_normal((50, 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    reach, _ = Body.of(candidate_of(body, model)).reach(directions, "bent" in model)
+    np.testing.assert_allclose(reach, (body.mesh(256).vertices @ directions.T).max(axis=0), rtol=0.015)
+
+
+@pytest.mark.parametrize("backend", kernel.BACKENDS)
+def test_points_on_axes_at_the_centre_and_far_away_stay_finite(backend, monkeypatch):
+    body = random_superquadric(np.random.default_rng(0), "tapered_bent").replace(pose=np.eye(4))
+    points = np.vstack([np.zeros(3), np.eye(3), -1e4 * np.eye(3), [0, 0, -body.size[2] / body.taper[0]]]).T
+    rows, problem = candidate_of(body, "tapered_bent")[None], Problem(points, Settings(iterations=5))
+    assert all(np.isfinite(part).all() for part in on(backend, monkeypatch, kernel.evaluate, problem, rows[0], True))
+    kernel.descend(problem, rows)
+    assert np.isfinite(rows).all() and rows[0, COST] != 0
+
+
+def test_the_numpy_form_gives_the_same_fit(monkeypatch):
+    body = random_superquadric(np.random.default_rng(3))
+    result = on("numpy", monkeypatch, fit, body.surface_points(200), "rigid")
+    np.testing.assert_allclose(np.sort(result.superquadric.size), np.sort(body.size), rtol=1e-3)
+
+
+def test_a_missing_extension_warns_and_falls_back():
+    hide = "import sys; sys.modules['sq_perception.fitting._native'] = None; "
+    code = hide + "from sq_perception.fitting import kernel; print(kernel.BACKEND)"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert run.stdout.strip() == "numpy"
+    assert "C++ extension did not load" in run.stderr
+
+
+def test_arrays_of_the_wrong_layout_are_refused():
+    with pytest.raises(ValueError, match="layout"):
+        kernel.descend(Problem(np.zeros((3, 20)), Settings()), np.zeros((1, 7)))
