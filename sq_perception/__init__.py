@@ -1,6 +1,12 @@
 """Fit superquadrics to point clouds and track them. Importing this needs NumPy and SciPy only."""
 
+from sq_perception.config.fitting import FitConfig
+from sq_perception.config.tracking import TrackingConfig
 from sq_perception.errors import SqPerceptionError
+from sq_perception.fitting.fit import fit
+from sq_perception.fitting.result import FitResult
 from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.tracking.track import Track
+from sq_perception.tracking.tracker import Tracker
 
-__all__ = ["SqPerceptionError", "Superquadric"]
+__all__ = ["FitConfig", "FitResult", "SqPerceptionError", "Superquadric", "Track", "Tracker", "TrackingConfig", "fit"]

@@ -9,6 +9,9 @@ from sq_perception.config.setting import Group, setting
 class TrackingConfig(Group):
     trust_labels: bool = setting(False, "Use the segmenter's labels as ids, instead of matching by geometry.")
     max_missed_frames: int = setting(10, "Frames for which an unseen object keeps its id.", (0, 100000))
+    max_speed: float = setting(
+        1.5, "Fastest motion that keeps an id, in metres (the points' unit) a second.", (0.0, 1e9)
+    )
     id_limit: int = setting(
         1000, "Ids count up to this and then reuse the longest unused, which bounds the TF frames.", (1, 2**31 - 1)
     )

@@ -1,0 +1,197 @@
+"""One object from frame to frame: its pose in every frame, its shape when there is something new to learn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sq_perception.config.fitting import FitConfig
+from sq_perception.fitting.cloud import Cloud, Units
+from sq_perception.fitting.cold import SEEN_FROM_BEHIND, search_afresh, without_floor
+from sq_perception.fitting.evidence import Evidence
+from sq_perception.fitting.hints import Hints
+from sq_perception.fitting.look_alikes import axis_swaps
+from sq_perception.fitting.models import MODELS
+from sq_perception.fitting.paper import fit_as_printed
+from sq_perception.fitting.problem import OUTLIER_SHARE, POSITION, ROTATION, VARIANCE, rotation_of
+from sq_perception.fitting.report import agreement, finish
+from sq_perception.fitting.result import FitResult
+from sq_perception.fitting.search import Search
+from sq_perception.geometry.arrays import Array
+from sq_perception.tracking.forms import nearest_form
+from sq_perception.tracking.memory import Memory, View, problem_of
+from sq_perception.tracking.pose import Placement, assess, place
+from sq_perception.tracking.revision import aligned, reconsidered, refined
+
+POOR = 1.6  # times the usual misfit
+_OVERHANG, _OVERHANG_FRAMES = 12.0, 5
+_REFRESH_FRAMES = 30
+SEARCHES = (2, 3, 5, 8, 12)
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """A cluster with its hints, and where the follower's shape lies in it."""
+
+    evidence: Evidence
+    placement: Placement
+
+
+@dataclass(frozen=True, eq=False)
+class Follower:
+    """Immutable, so that a frame that fails leaves the track as it was."""
+
+    config: FitConfig
+    result: FitResult
+    memory: Memory = field(default_factory=Memory)
+    usual_misfit: float = 0.0
+    usual_overhang: float = 0.0
+    overhanging_frames: int = 0
+    frames_since_revision: int = 0
+    sides_seen: int = 1
+    on_floor: bool = False
+
+    @classmethod
+    def start(cls, cloud: Cloud, hints: Hints, config: FitConfig, before: Follower | None = None) -> Follower:
+        """A cold fit; in the frame nearest that of the track `before`, if it continues one."""
+        if config.method == "paper":
+            return cls(config, fit_as_printed(cloud, config, None, trace=False))
+        found = search_afresh(cloud, hints, config)
+        evidence, candidate = found.evidence, found.candidate
+        if before is not None:
+            candidate, _ = aligned(found.search, found.model, candidate, before.result.superquadric.pose[:3, :3])
+        result = finish(evidence, found.search, found.model, candidate)
+        return cls(config, result, on_floor=found.on_floor)._learnt(evidence, Memory().joined(evidence, candidate))
+
+    def locate(self, cloud: Cloud, hints: Hints, shifts: list[Array]) -> Sighting:
+        """Fit the pose alone, from the last one moved by each of `shifts`."""
+        if self.on_floor:
+            cloud, hints, _ = without_floor(cloud, hints, self.config)
+        if hints.viewpoint is not None and SEEN_FROM_BEHIND in self.result.dropped_hints:
+            hints = hints.without_viewpoint(SEEN_FROM_BEHIND)
+        checked = not self.result.dropped_hints and self.frames_since_revision + 1 < _REFRESH_FRAMES
+        evidence = Evidence.of(cloud, hints, self.config, trust_viewpoint=checked)
+        last = self._candidate(cloud.units)
+        guesses = np.array([last] * len(shifts))
+        guesses[:, POSITION] += np.array(shifts) / cloud.units.radius
+        guesses[:, VARIANCE] += 0.005
+        return Sighting(evidence, place(evidence, last, guesses))
+
+    def needs_search(self, sighting: Sighting) -> bool:
+        """Whether the next step may cost as much as a cold fit."""
+        return self.is_contradicted(sighting) or (self.sides_seen + 1 in SEARCHES and self._is_novel(sighting))
+
+    def is_contradicted(self, sighting: Sighting) -> bool:
+        """The points have left the surface, or the outline has been too small for too long to be a passing hand."""
+        shrunk = self._overhangs(sighting.placement) and self.overhanging_frames + 1 >= _OVERHANG_FRAMES
+        return shrunk or self._is_poor(sighting.placement, sighting.evidence)
+
+    def advanced(self, sighting: Sighting) -> Follower:
+        """The cheap step: the new pose, and the shape refined if the view is new or the last one is old."""
+        due = self.frames_since_revision + 1 >= _REFRESH_FRAMES or self._is_novel(sighting)
+        if due and not self.needs_search(sighting) and not self._overhangs(sighting.placement):
+            return self._revised(sighting, search_widely=False)
+        return self.moved(sighting)
+
+    def searched(self, sighting: Sighting, cloud: Cloud, hints: Hints) -> Follower:
+        """The costly step: look for a better shape, or for the same one far away, or start again."""
+        evidence = sighting.evidence
+        if not self.is_contradicted(sighting):
+            return self._revised(sighting, search_widely=True)
+        fresh = Follower.start(cloud, hints, self.config, before=self)
+        best_possible = replace(
+            self, usual_misfit=max(self.usual_misfit, fresh.usual_misfit), usual_overhang=fresh.usual_overhang
+        )
+        moved = Sighting(evidence, place(evidence, sighting.placement.candidate, self._poses_like(fresh, evidence)))
+        if (
+            self._is_poor(sighting.placement, evidence)
+            and best_possible._explains(moved.placement, evidence)
+            and moved.placement.misfit < 0.8 * sighting.placement.misfit
+        ):
+            return best_possible.moved(moved)
+        revised = self._revised(sighting, search_widely=False)
+        if best_possible._explains(
+            assess(evidence, revised._candidate(evidence.cloud.units)), evidence
+        ) and revised.result.noise < POOR * max(self.result.noise, fresh.result.noise):
+            return revised
+        return fresh
+
+    def step_to(self, sighting: Sighting) -> Array | None:
+        """How far the centre has moved; None if the shape was not found."""
+        units = sighting.evidence.cloud.units
+        if self._is_poor(sighting.placement, sighting.evidence):
+            return None
+        return (
+            sighting.placement.candidate[POSITION] * units.radius + units.centre - self.result.superquadric.pose[:3, 3]
+        )
+
+    def _candidate(self, units: Units) -> Array:
+        candidate = MODELS[self.result.model].constrain(units.candidate(self.result.superquadric))
+        candidate[VARIANCE] = (self.result.noise / units.radius) ** 2 + 1e-4
+        candidate[OUTLIER_SHARE] = self.config.outlier_weight
+        return candidate
+
+    def _is_novel(self, sighting: Sighting) -> bool:
+        return self.memory.is_novel(sighting.evidence, sighting.placement.candidate)
+
+    def _is_poor(self, placement: Placement, evidence: Evidence) -> bool:
+        return placement.misfit > POOR * self.usual_misfit + 0.002 * evidence.cloud.units.radius
+
+    def _overhangs(self, placement: Placement) -> bool:
+        return placement.overhang > self.usual_overhang + _OVERHANG
+
+    def _explains(self, placement: Placement, evidence: Evidence) -> bool:
+        return not self._is_poor(placement, evidence) and not self._overhangs(placement)
+
+    def _poses_like(self, other: Follower, evidence: Evidence) -> Array:
+        """This shape at another fit's place, with its axes along the other's in each order."""
+        mine, theirs = self._candidate(evidence.cloud.units), other._candidate(evidence.cloud.units)
+        forms = [nearest_form(form, rotation_of(mine)) for form in axis_swaps(theirs)[:3]]
+        guesses = np.array([mine] * len(forms))
+        guesses[:, POSITION], guesses[:, ROTATION] = theirs[POSITION], [form[ROTATION] for form in forms]
+        guesses[:, VARIANCE] += 0.005
+        return guesses
+
+    def moved(self, sighting: Sighting) -> Follower:
+        placement = sighting.placement
+        turn = np.zeros((6, 6))
+        turn[:3, :3] = turn[3:, 3:] = rotation_of(placement.candidate) @ self.result.superquadric.pose[:3, :3].T
+        result = replace(
+            self.result,
+            pose_covariance=turn @ self.result.pose_covariance @ turn.T,
+            iterations=placement.iterations,
+            **agreement(sighting.evidence, placement.candidate),
+        )
+        return replace(
+            self,
+            result=result,
+            overhanging_frames=(self.overhanging_frames + 1) * self._overhangs(placement),
+            frames_since_revision=self.frames_since_revision + 1,
+        )
+
+    def _revised(self, sighting: Sighting, search_widely: bool) -> Follower:
+        evidence, model = sighting.evidence, MODELS[self.result.model]
+        views = self.memory.joined(evidence, sighting.placement.candidate)
+        search = Search(problem_of(views, evidence))
+        search.iterations = sighting.placement.iterations
+        candidate = refined(search, model, sighting.placement.candidate)
+        if search_widely:
+            model, candidate = reconsidered(search, self.config.model, model, candidate, evidence.up)
+        result = finish(evidence, search, model, candidate)
+        return replace(self, result=result, sides_seen=self.sides_seen + self._is_novel(sighting))._learnt(
+            evidence, views
+        )
+
+    def _learnt(self, evidence: Evidence, views: list[View]) -> Follower:
+        """Remember the views that the result was fitted to, and how well it suits the newest."""
+        candidate = self._candidate(evidence.cloud.units)
+        placement = assess(evidence, candidate)
+        return replace(
+            self,
+            memory=Memory.of(views, evidence.cloud.units.radius, candidate),
+            usual_misfit=placement.misfit,
+            usual_overhang=placement.overhang,
+            overhanging_frames=0,
+            frames_since_revision=0,
+        )
