@@ -1,0 +1,24 @@
+"""Wavefront OBJ: its vertices and faces."""
+
+from sq_perception.files.cloud import Cloud, axis_columns, cloud_of, triangles_of
+from sq_perception.files.formats.text import Line, counts_of, decode, lines_of, numbers_of
+
+
+def parse(data: bytes) -> Cloud:
+    vertices: list[Line] = []
+    polygons = []
+    for line in lines_of(decode(data).replace("\\\n", " "), comment="#"):
+        keyword, *words = line.text.split()
+        if keyword == "v":
+            vertices.append(line._replace(text=" ".join(words) or keyword))
+        elif keyword == "f":
+            polygons.append(_polygon(line, words, len(vertices)))
+    return cloud_of(axis_columns(numbers_of(vertices, 3, exact=False)), faces=triangles_of(polygons))
+
+
+def _polygon(line: Line, words: list[str], vertices_so_far: int) -> list[int]:
+    """A corner is `vertex/texture/normal`, counted from 1, or backwards when negative."""
+    if len(words) < 3:
+        raise line.error("is not a whole face, so the file is truncated or damaged")
+    numbers = counts_of(line, [word.partition("/")[0].removeprefix("-") for word in words])
+    return [vertices_so_far - n if word[0] == "-" else n - 1 for word, n in zip(words, numbers, strict=True)]
