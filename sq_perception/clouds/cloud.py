@@ -1,0 +1,62 @@
+"""A cloud as it came, and as it is after segmentation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sq_perception.geometry.arrays import Array, Indices, Mask
+
+SECOND = 1_000_000_000
+"""Stamps are whole nanoseconds, which a float cannot hold."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    points: NDArray[Any]
+    """(N, 3) of any number type, missing depth included; often a view into the message."""
+    fields: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    """The other fields, each (N,)."""
+    stamp: int = 0
+    frame_id: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Segmentation:
+    clusters: list[Array]
+    """The valid points of each object, as float64."""
+    labels: list[int]
+    background: Array
+    """An even sample of the valid points that belong to no object."""
+
+
+def nanoseconds(stamp: Any) -> int:
+    """Of a builtin_interfaces/Time."""
+    return int(stamp.sec) * SECOND + int(stamp.nanosec)
+
+
+def as_float(points: NDArray[Any]) -> Array:
+    with np.errstate(invalid="ignore"):  # a signalling NaN is as missing as any other
+        return points.astype(np.float64)
+
+
+def has_depth(points: Array) -> Mask:
+    """Drivers mark missing depth as NaN, infinity or (0, 0, 0)."""
+    x, y, z = points.T
+    return np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
+
+
+def valid_points(points: NDArray[Any]) -> Array:
+    points = as_float(points)
+    valid = has_depth(points)
+    return points if valid.all() else points[valid]
+
+
+def spread(total: int, count: int) -> Indices:
+    """At most `count` indices below `total`. Golden-ratio steps never line up with an image's columns."""
+    if total <= count:
+        return np.arange(total)
+    steps = np.arange(count)
+    return ((steps + steps * 0.6180339887498949 % 1) * (total / count)).astype(np.intp)

@@ -1,0 +1,73 @@
+"""Settings of the way from a cloud to clusters, in a frame, on a table."""
+
+import math
+from dataclasses import dataclass
+
+from sq_perception.config.setting import Group, setting
+from sq_perception.errors import ConfigError
+
+
+def _require_items(name: str, values: tuple[object, ...], kinds: tuple[type, ...], what: str) -> None:
+    if not all(type(value) in kinds for value in values):
+        raise ConfigError(f"{name} must be a list of {what}, not {list(values)!r}")
+
+
+@dataclass(frozen=True)
+class FramesConfig(Group):
+    target_frame: str = setting("", "Frame to track and publish in, looked up through TF; empty is the cloud's frame.")
+    sensor_frame: str = setting("", "Frame whose origin is the sensor; empty is the cloud's frame.")
+    use_viewpoint: bool = setting(True, "Infer the hidden side from the sensor's position; false for fused views.")
+    transform_timeout: float = setting(0.1, "Seconds to wait for a transform before dropping the frame.", (0.0, 10.0))
+    frame_prefix: str = setting(
+        "", "An object's TF frame is this and its id; empty is superquadric_, after the node's namespace if it has one."
+    )
+
+
+@dataclass(frozen=True)
+class InputConfig(Group):
+    topics: tuple[str, ...] = setting(("clusters",), "PointCloud2 topics, whose clouds are gathered into frames.")
+    label_field: str = setting(
+        "auto", "Field that tells objects apart; auto takes label, cluster_id or instance; none makes one object."
+    )
+    background: tuple[int, ...] = setting((), "Labels that are no object; empty follows the field's usual convention.")
+    gather_tolerance: float = setting(
+        0.005, "Messages stamped at most this many seconds apart form one frame.", (0.0, 10.0)
+    )
+    gather_wait: float = setting(0.02, "Seconds to wait for the next message of an incomplete frame.", (0.0, 10.0))
+    timeout: float = setting(3.0, "Seconds without a frame after which markers go; 0 keeps them.", (0.0, 86400.0))
+    max_points: int = setting(20_000_000, "A frame with more points is refused.", (1, 2**31 - 1))
+    max_clusters: int = setting(500, "A frame with more clusters is refused.", (1, 100_000))
+    new_object_rate: float = setting(
+        60.0, "Fits from scratch a second while others are tracked; the rest wait a frame. 0 is no limit.", (0.0, 1e6)
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _require_items("background", self.background, (int,), "whole numbers")
+        _require_items("topics", self.topics, (str,), "names")
+        if not self.topics or len(set(self.topics)) < len(self.topics):
+            raise ConfigError(f"topics must name at least one topic, and each once, not {list(self.topics)}")
+
+
+@dataclass(frozen=True)
+class TableConfig(Group):
+    detect: bool = setting(True, "Look for the table in the background points.")
+    plane: tuple[float, ...] = setting(
+        (), "A known table [a, b, c, d] in the output frame, with ax + by + cz + d the height above it."
+    )
+    tolerance: float = setting(0.008, "Points within this many metres of the table belong to it.", (1e-6, 1e6))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _require_items("plane", self.plane, (int, float), "numbers")
+        if self.plane and (len(self.plane) != 4 or not all(map(math.isfinite, self.plane)) or not any(self.plane[:3])):
+            raise ConfigError(f"plane must be four finite numbers with a normal that is not 0, not {list(self.plane)}")
+
+
+@dataclass(frozen=True)
+class SegmenterConfig(Group):
+    enabled: bool = setting(False, "Find the objects on a table in a raw depth cloud, ignoring any labels.")
+    gap: float = setting(0.015, "Points further apart than this many metres are different objects.", (1e-6, 1e6))
+    max_size: float = setting(0.5, "Anything taller or wider than this many metres is no object.", (1e-6, 1e6))
+    max_range: float = setting(2.0, "Points further than this many metres from the sensor are ignored.", (1e-6, 1e9))
+    min_points: int = setting(100, "Smaller clusters are ignored.", (1, 2**31 - 1))

@@ -1,0 +1,76 @@
+"""Frames and geometry to messages."""
+
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, Pose, Quaternion, Transform, TransformStamped, Vector3
+from sq_perception_msgs.msg import Part, Superquadric, SuperquadricArray
+from std_msgs.msg import Header
+
+from sq_perception.clouds.cloud import SECOND
+from sq_perception.fitting.result import FitResult
+from sq_perception.geometry.arrays import Array
+from sq_perception.pipeline import Frame
+from sq_perception.ros.substitutes import quaternion_of
+from sq_perception.tracking.track import Track
+
+
+def header_message(stamp: int, frame_id: str) -> Header:
+    seconds, rest = divmod(stamp, SECOND)
+    return Header(stamp=Time(sec=seconds, nanosec=rest), frame_id=frame_id)
+
+
+def pose_message(pose: Array) -> Pose:
+    x, y, z, w = quaternion_of(pose)
+    return Pose(position=Point(**_xyz(pose[:3, 3])), orientation=Quaternion(x=x, y=y, z=z, w=w))
+
+
+def transform_message(header: Header, child: str, pose: Pose) -> TransformStamped:
+    translation = Vector3(x=pose.position.x, y=pose.position.y, z=pose.position.z)
+    return TransformStamped(
+        header=header, child_frame_id=child, transform=Transform(translation=translation, rotation=pose.orientation)
+    )
+
+
+def array_message(frame: Frame) -> SuperquadricArray:
+    return SuperquadricArray(
+        header=header_message(frame.stamp, frame.frame_id),
+        superquadrics=[_track_message(track, frame) for track in frame.tracks],
+    )
+
+
+def _track_message(track: Track, frame: Frame) -> Superquadric:
+    result = track.result
+    return Superquadric(
+        id=int(track.id),
+        label=frame.labels[track.cluster],
+        velocity=Vector3(**_xyz(track.velocity)),
+        age=int(track.age),
+        point_count=len(frame.clusters[track.cluster]),
+        inlier_share=float(result.inlier_share),
+        residual=float(result.residual),
+        pose_covariance=result.pose_covariance.astype(float).ravel(),
+        size_std=Vector3(**_xyz(result.size_std)),
+        converged=bool(result.converged),
+        dropped_hints=list(result.dropped_hints),
+        parts=[Part(**_shared_fields(part)) for part in frame.parts.get(track.id, ())],
+        **_shared_fields(result),
+    )
+
+
+def _shared_fields(result: FitResult) -> dict[str, Any]:
+    body = result.superquadric
+    return {
+        "pose": pose_message(body.pose),
+        "size": Vector3(**_xyz(body.size)),
+        "shape": body.shape,
+        "taper": body.taper,
+        "bend": body.bend,
+        "model": result.model,
+        "noise": float(result.noise),
+        "coverage": float(result.coverage),
+    }
+
+
+def _xyz(vector: Array) -> dict[str, float]:
+    return dict(zip("xyz", map(float, vector), strict=True))
