@@ -6,7 +6,18 @@ from sq_perception.errors import SqPerceptionError
 from sq_perception.fitting.fit import fit
 from sq_perception.fitting.result import FitResult
 from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.parts.decompose import decompose
 from sq_perception.tracking.track import Track
 from sq_perception.tracking.tracker import Tracker
 
-__all__ = ["FitConfig", "FitResult", "SqPerceptionError", "Superquadric", "Track", "Tracker", "TrackingConfig", "fit"]
+__all__ = [
+    "FitConfig",
+    "FitResult",
+    "SqPerceptionError",
+    "Superquadric",
+    "Track",
+    "Tracker",
+    "TrackingConfig",
+    "decompose",
+    "fit",
+]

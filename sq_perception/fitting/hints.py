@@ -6,9 +6,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sq_perception.errors import InputError
+from sq_perception.fitting.cloud import Units
 from sq_perception.geometry.arrays import Array, as_finite, as_points
 
 
@@ -27,6 +29,13 @@ class Hints:
 
     def without_viewpoint(self, reason: str) -> Hints:
         return replace(self, viewpoint=None, dropped=(*self.dropped, reason))
+
+    def in_units(self, units: Units) -> Hints:
+        """The viewpoint and the table for points that were moved and scaled into these units."""
+        eye, plane = self.viewpoint, self.support_plane
+        if plane is not None:
+            plane = np.append(plane[:3], (plane[:3] @ units.centre + plane[3]) / units.radius)
+        return Hints(None if eye is None else (eye - units.centre) / units.radius, plane, dropped=self.dropped)
 
     @classmethod
     def of(

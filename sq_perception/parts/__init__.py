@@ -1,0 +1,1 @@
+"""One cloud as several superquadrics."""

@@ -1,0 +1,113 @@
+"""The search for an assembly: add parts where the misfit is, for as long as they pay, then prune."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from sq_perception.errors import FitError
+from sq_perception.fitting.cloud import MIN_POINTS
+from sq_perception.fitting.models import Model
+from sq_perception.geometry.arrays import Array, Indices
+from sq_perception.parts.assembly import Assembly
+from sq_perception.parts.part import Part, Whole
+
+_PATIENCE = 2  # steps that gain nothing, since a limb may only come free with the second cut
+_TRIED = 2  # of the worst parts, of the worst patches, and of the proposals that they give
+
+
+def grow(whole: Whole, model: Model, max_parts: int) -> Assembly:
+    neighbours = cKDTree(whole.points).query(whole.points, k=7)[1]
+    single = current = Assembly((Part.found(whole, np.arange(len(whole.points)), model),))
+    if not single.could_gain:
+        return single
+    compounds: list[Assembly] = []
+    while len(current.parts) < max_parts and len(compounds) < 2 * max_parts:
+        proposals = sorted(_proposals(current, neighbours, model), key=_cost)[:_TRIED]
+        if not proposals:
+            break
+        current = min((proposal.settled(2, 0.1) for proposal in proposals), key=_cost).settled(2, 0.03)
+        compounds.append(current)
+        if not current.could_gain or min(compounds, key=_cost) not in compounds[-_PATIENCE:]:
+            break
+    return min(single, _pruned(min(compounds, key=_cost), neighbours, model), key=_cost) if compounds else single
+
+
+def simplified(assembly: Assembly, simpler: list[Model]) -> Assembly:
+    """Give each part the first of the simpler families that costs next to nothing."""
+    for part in assembly.parts:
+        for model in simpler:
+            rival = assembly.changed((part,), (part.refitted(part.members, model),))
+            if rival.cost < assembly.cost + 0.01:
+                assembly = rival
+                break
+    return assembly
+
+
+def _cost(assembly: Assembly) -> float:
+    return assembly.cost
+
+
+def _proposals(assembly: Assembly, neighbours: Indices, model: Model) -> Iterator[Assembly]:
+    """The worst parts cut in two, and a new part for each of the worst patches that none explains."""
+    whole, shares, misfits = assembly.parts[0].whole, assembly.shares(), assembly.misfits
+    blame = np.array([misfits[members].sum() for members in shares]) / len(misfits) + assembly.spills
+    changes: list[tuple[tuple[Part, ...], list[Indices]]] = []
+    for index in np.argsort(-blame)[:_TRIED]:
+        changes += [
+            ((assembly.parts[index],), halves)
+            for halves in _cuts(whole.points, shares[index], 2 if len(shares) < 3 else 1)
+        ]
+    patches = _connected(np.flatnonzero(misfits > 1.3 * misfits.mean()), neighbours)
+    changes += [((), [patch]) for patch in sorted(patches, key=lambda patch: -misfits[patch].sum())[:_TRIED]]
+    for old, groups in changes:
+        try:
+            yield assembly.changed(old, tuple(Part.found(whole, members, model) for members in groups))
+        except FitError:
+            continue
+
+
+def _cuts(points: Array, members: Indices, count: int) -> Iterator[list[Indices]]:
+    if len(members) < 2 * MIN_POINTS:
+        return
+    offsets = points[members] - points[members].mean(axis=0)
+    for axis in np.linalg.eigh(offsets.T @ offsets)[1].T[::-1][:count]:
+        along, cut = offsets @ axis, 0.0
+        for _ in range(4):  # two-means
+            if along.min() < cut < along.max():
+                cut = (along[along < cut].mean() + along[along >= cut].mean()) / 2
+        yield [members[along < cut], members[along >= cut]]
+
+
+def _connected(members: Indices, neighbours: Indices) -> list[Indices]:
+    count, width = neighbours.shape
+    graph = csr_matrix((np.ones(neighbours.size), neighbours.ravel(), np.arange(count + 1) * width), (count, count))
+    _, labels = connected_components(graph[members][:, members], directed=False)
+    return [members[labels == label] for label in np.flatnonzero(np.bincount(labels) >= MIN_POINTS)]
+
+
+def _pruned(assembly: Assembly, neighbours: Indices, model: Model) -> Assembly:
+    """Let each part's best neighbour take over its points, where that costs less."""
+    index = 0
+    while 1 < len(assembly.parts) > index:
+        part, shares = assembly.parts[index], assembly.shares()
+        touching = assembly.distances.argmin(axis=0)[neighbours[shares[index]]].ravel()
+        contacts = np.bincount(touching, minlength=len(shares))
+        contacts[index] = -1
+        other = int(contacts.argmax())
+        rivals = [assembly.changed((part,), ())]
+        try:
+            merged = Part.found(part.whole, np.union1d(shares[index], shares[other]), model)
+            rivals.append(assembly.changed((part, assembly.parts[other]), (merged,)))
+        except FitError:
+            pass
+        rival = min(rivals, key=_cost)
+        if rival.cost < assembly.cost + 0.15:
+            rival = rival.settled(2, 0.1)
+        if rival.cost < assembly.cost:
+            assembly = rival
+        else:
+            index += 1
+    return assembly.settled(3, 0.0)
