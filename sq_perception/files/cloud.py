@@ -15,7 +15,7 @@ AXES = ("x", "y", "z")
 
 
 @dataclass(frozen=True, eq=False)
-class Cloud:
+class CloudFile:
     """Points in the file's order, unit and frame."""
 
     points: Array
@@ -35,7 +35,7 @@ def cloud_of(
     shape: tuple[int, int] | None = None,
     viewpoint: Array | None = None,
     faces: Indices | None = None,
-) -> Cloud:
+) -> CloudFile:
     """Take x, y and z out of named columns, and check what every format must satisfy."""
     named = {name.lower() if name.lower() in AXES else name: column for name, column in columns.items()}
     for axis in AXES:
@@ -54,7 +54,7 @@ def cloud_of(
         faces = None
     if faces is not None and not 0 <= faces.min() <= faces.max() < len(points):
         raise InputError(f"a face names a vertex that is not among its {len(points)}")
-    return Cloud(points, shape, named, viewpoint, faces)
+    return CloudFile(points, shape, named, viewpoint, faces)
 
 
 def axis_columns(table: Column) -> dict[str, Column]:

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sq_perception.errors import InputError
-from sq_perception.files.cloud import Cloud
+from sq_perception.files.cloud import CloudFile
 from sq_perception.files.formats import npy, obj, off, pcd, ply, stl, table
 
 _SELF_DESCRIBING = {".pcd": pcd.parse, ".ply": ply.parse, ".off": off.parse, ".stl": stl.parse, ".obj": obj.parse}
 _TABLES = {".npy": npy.parse} | dict.fromkeys((".xyz", ".pts", ".csv", ".txt", ".tsv", ".asc"), table.parse)
 
 
-def read_cloud(path: str | os.PathLike[str], columns: Sequence[str] | None = None) -> Cloud:
+def read_cloud(path: str | os.PathLike[str], columns: Sequence[str] | None = None) -> CloudFile:
     """All of a PCD, PLY, OFF, STL, OBJ, XYZ, PTS, CSV, TXT or NPY file, or an `InputError` that names the cause.
 
     columns: names for the first columns of a text table or an NPY array, such as ("_", "x", "y", "z", "label"),

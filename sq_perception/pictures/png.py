@@ -17,7 +17,7 @@ from sq_perception.pictures.scene import BACKGROUND_COLOUR, POINT_SHADE, Scene, 
 _WIDTH, _HEIGHT, _BANNER = 720, 560, 60  # Pixels of one view, and of the strip for the title.
 _OVERSAMPLING = 2
 _DPI = 100
-_MOST_POINTS = 2500  # Of one body; more would hide its surface.
+_AREA_A_POINT = 55  # Canvas pixels of a body for each of its points; more points would hide its surface.
 _LABEL_HEIGHT, _LETTER_WIDTH = 24, 8
 
 
@@ -67,10 +67,9 @@ def _draw(axes: Any, scene: Scene, camera: _Camera) -> None:
     for body, mesh in zip(scene.bodies, meshes, strict=True):
         canvas.draw_mesh(mesh, body.colour)
     canvas.draw_points(camera(_thinned(scene.background, 150_000)), np.array(BACKGROUND_COLOUR), 1.5, 0.7, 0.0)
-    for body in scene.bodies:
-        canvas.draw_points(
-            camera(_thinned(body.points, _MOST_POINTS)), POINT_SHADE * np.array(body.colour), 2, 0.9, 0.2
-        )
+    for body, mesh in zip(scene.bodies, meshes, strict=True):
+        room = max(int(np.ptp(mesh.vertices[:, :2], axis=0).prod() / _AREA_A_POINT), 200)
+        canvas.draw_points(camera(_thinned(body.points, room)), POINT_SHADE * np.array(body.colour), 2, 0.9, 0.25)
     axes.imshow(canvas.image.reshape(_HEIGHT, _OVERSAMPLING, _WIDTH, _OVERSAMPLING, 3).mean(axis=(1, 3)).clip(0, 1))
     taken: list[tuple[float, float, float]] = []
     for body, mesh in zip(scene.bodies, meshes, strict=True):

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from sq_perception.errors import InputError
-from sq_perception.files.cloud import Cloud, Column, axis_columns, cloud_of, require_all
+from sq_perception.files.cloud import CloudFile, Column, axis_columns, cloud_of, require_all
 from sq_perception.files.formats.columns import named_by_user
 
 _MOST_COLUMNS = 11  # Three rows longer than this are x, y and z.
 
 
-def parse(data: bytes, names: Sequence[str] | None = None) -> Cloud:
+def parse(data: bytes, names: Sequence[str] | None = None) -> CloudFile:
     array = _load(data)
     if not array.size:
         raise InputError("it holds no points")

@@ -1,10 +1,10 @@
 """Wavefront OBJ: its vertices and faces."""
 
-from sq_perception.files.cloud import Cloud, axis_columns, cloud_of, triangles_of
+from sq_perception.files.cloud import CloudFile, axis_columns, cloud_of, triangles_of
 from sq_perception.files.formats.text import Line, counts_of, decode, lines_of, numbers_of
 
 
-def parse(data: bytes) -> Cloud:
+def parse(data: bytes) -> CloudFile:
     vertices: list[Line] = []
     polygons = []
     for line in lines_of(decode(data).replace("\\\n", " "), comment="#"):

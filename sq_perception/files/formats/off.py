@@ -3,13 +3,13 @@
 import re
 
 from sq_perception.errors import InputError
-from sq_perception.files.cloud import Cloud, axis_columns, cloud_of, require_all, triangles_of
+from sq_perception.files.cloud import CloudFile, axis_columns, cloud_of, require_all, triangles_of
 from sq_perception.files.formats.text import Line, counts_of, decode, lines_of, numbers_of
 
 _KEYWORD = re.compile(r"^\s*(ST)?C?N?OFF", re.IGNORECASE)
 
 
-def parse(data: bytes) -> Cloud:
+def parse(data: bytes) -> CloudFile:
     # ModelNet runs the keyword and the counts together.
     lines = lines_of(decode(data), comment="#")
     if lines:

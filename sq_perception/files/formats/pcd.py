@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sq_perception.errors import InputError
-from sq_perception.files.cloud import AXES, Cloud, Column, cloud_of, require_all
+from sq_perception.files.cloud import AXES, CloudFile, Column, cloud_of, require_all
 from sq_perception.files.formats import lzf
 from sq_perception.files.formats.text import Line, counts_of, decode, lines_of, narrowed, numbers_of
 from sq_perception.geometry.arrays import Array
@@ -26,7 +26,7 @@ class _Field(NamedTuple):
         return self.dtype.itemsize * self.length
 
 
-def parse(data: bytes) -> Cloud:
+def parse(data: bytes) -> CloudFile:
     header, body = _split(narrowed(data))
     fields, shape = _fields(header), _shape(header)
     count, encoding = shape[0] * shape[1], header["DATA"].text.strip().lower()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sq_perception.errors import InputError
-from sq_perception.files.cloud import AXES, Cloud, cloud_of, require_all, triangles_of
+from sq_perception.files.cloud import AXES, CloudFile, cloud_of, require_all, triangles_of
 from sq_perception.files.formats.text import Line, counts_of, decode, lines_of, narrowed, numbers_of
 
 _BYTE_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
@@ -34,7 +34,7 @@ class _Element(NamedTuple):
 _Values = dict[str, Any]  # For each property: a column, or for a list property a sequence of lists.
 
 
-def parse(data: bytes) -> Cloud:
+def parse(data: bytes) -> CloudFile:
     data = narrowed(data)
     end = re.search(rb"^[ \t]*end_header[ \t\r]*\n", data, re.MULTILINE)
     if not data.lstrip().lower().startswith(b"ply") or not end:

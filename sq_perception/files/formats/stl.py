@@ -3,7 +3,7 @@
 import numpy as np
 
 from sq_perception.errors import InputError
-from sq_perception.files.cloud import Cloud, axis_columns, cloud_of, require_all
+from sq_perception.files.cloud import CloudFile, axis_columns, cloud_of, require_all
 from sq_perception.files.formats.text import decode, lines_of, numbers_of, wide_encoding
 from sq_perception.geometry.arrays import Array
 
@@ -11,7 +11,7 @@ HEADER_SIZE = 80
 TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
 
-def parse(data: bytes) -> Cloud:
+def parse(data: bytes) -> CloudFile:
     # A binary file may begin with "solid" too, but its triangle count holds a zero byte.
     count = int.from_bytes(data[HEADER_SIZE : HEADER_SIZE + 4], "little")
     fitting = max(len(data) - HEADER_SIZE - 4, 0) // TRIANGLE.itemsize

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sq_perception.errors import InputError
-from sq_perception.files.cloud import AXES, Cloud, Column, cloud_of, require_all
+from sq_perception.files.cloud import AXES, CloudFile, Column, cloud_of, require_all
 from sq_perception.files.formats.columns import REMEDY, first_coordinate, named, named_by_user, plain_name
 from sq_perception.files.formats.dialect import Dialect, cells_of, dialect_of, is_missing, is_number, to_numbers
 from sq_perception.files.formats.text import Line, decode, lines_of
@@ -17,7 +17,7 @@ _EMPTY_CELLS = ' \t,;|"'
 _SPLIT_DECIMAL = re.compile(r"0\d+|-0")
 
 
-def parse(data: bytes, names: Sequence[str] | None = None) -> Cloud:
+def parse(data: bytes, names: Sequence[str] | None = None) -> CloudFile:
     text = decode(data)
     lines = [line for line in lines_of(text) if line.text.strip(_EMPTY_CELLS)]
     body = _without_comments(lines) if re.search("#|//|%", text) else lines
@@ -130,8 +130,8 @@ def _aligned(line: Line, names: list[str], columns: list[list[str]]) -> list[str
         and len(set(columns[0])) == len(columns[0])
     ):
         return ["", *names]
-    cause = "commas mark both decimals and columns; save it with semicolons" if filled == 2 * headed else REMEDY
-    raise line.error(f"names {headed} columns but the rows have {filled}; {'it seems ' * (cause != REMEDY)}{cause}")
+    remedy = "if commas mark decimals too, save it with semicolons" if filled >= headed + 3 else REMEDY
+    raise line.error(f"names {headed} columns but the rows have {filled}; {remedy}")
 
 
 def _unnamed(columns: list[list[str]], rows: list[Line], dialect: Dialect) -> dict[str, list[str]]:
@@ -150,8 +150,10 @@ def _unnamed(columns: list[list[str]], rows: list[Line], dialect: Dialect) -> di
 
 
 def _field(cells: list[str], rows: list[Line]) -> Column:
-    """Numbers if they all are, else the text."""
+    """Numbers if they all are, else the text. Labels get their usual type, whose largest value is background."""
     try:
-        return to_numbers([cells], rows)[0]
+        numbers = to_numbers([cells], rows)[0]
     except InputError:
         return np.array(cells)
+    unsigned = ((numbers >= 0) & (numbers < 2**32) & (numbers == np.round(numbers))).all()
+    return numbers.astype(np.uint32) if unsigned else numbers

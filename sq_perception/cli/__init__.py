@@ -1,0 +1,1 @@
+"""The `sq-perception` command."""

@@ -1,0 +1,96 @@
+"""A file as one frame of the node's pipeline, so that it is split and fitted as the node would."""
+
+import argparse
+from dataclasses import dataclass
+
+import numpy as np
+
+from sq_perception.cli.outputs import Findings
+from sq_perception.cli.terminal import report
+from sq_perception.clouds import Cloud
+from sq_perception.clouds.cloud import valid_points
+from sq_perception.clouds.labels import label_field
+from sq_perception.config import Config
+from sq_perception.errors import InputError
+from sq_perception.files import CloudFile, read_cloud
+from sq_perception.files.sampling import surface_samples
+from sq_perception.geometry.arrays import Array
+from sq_perception.pipeline import Frame, Pipeline
+
+_MESH_SAMPLES = 20_000
+_BACKGROUND_NAMES = ("", "0", "background")
+
+
+@dataclass(frozen=True, eq=False)
+class FileFrame:
+    frame: Frame
+    labels: list[int | str]
+    """For each cluster, as the file spells it."""
+    counts: list[int]
+    """For each cluster, the valid points read: a mesh's vertices, not the samples of its faces."""
+    points: Array
+    """All that were valid."""
+
+    def set_stage(self, findings: Findings) -> None:
+        """Give a picture the file's other points, its sensor and its table."""
+        if len(self.points) > sum(map(len, self.frame.clusters)):
+            taken = np.vstack(self.frame.clusters)
+            findings.background.append(self.points[~np.isin(_fingerprints(self.points), _fingerprints(taken))])
+        findings.viewpoint, findings.table = self.frame.viewpoint, self.frame.table
+
+
+def frame_of(path: str, arguments: argparse.Namespace, config: Config) -> FileFrame:
+    """Read and fit the file. At least one object has a track."""
+    contents = read_cloud(path, arguments.columns)
+    if config.frames.target_frame or config.frames.sensor_frame:
+        report("warning", f"{path}: a file has no TF, so target_frame and sensor_frame are ignored")
+    viewpoint = contents.viewpoint if config.frames.use_viewpoint and not arguments.viewpoint else arguments.viewpoint
+    sensor_to_file = np.eye(4)
+    sensor_to_file[:3, 3] = 0 if viewpoint is None else viewpoint
+    config = config.updated({"target_frame": "", "sensor_frame": "sensor", "use_viewpoint": viewpoint is not None})
+    try:
+        cloud, names, vertices = _cloud(contents, config)
+        frame = Pipeline(config, lambda *_: sensor_to_file).process([cloud])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    labels = [names.get(label, label) for label in frame.labels]
+    if not frame.tracks:
+        raise InputError(f"{path}: {_why_nothing(frame, cloud, config)}")
+    for warning in frame.warnings:
+        report("warning", f"{path}: {warning}")
+    return FileFrame(frame, labels, [vertices or len(points) for points in frame.clusters], valid_points(cloud.points))
+
+
+def _cloud(contents: CloudFile, config: Config) -> tuple[Cloud, dict[int, int | str], int | None]:
+    """With the names of its labels if they are words, and the count of vertices if it is samples of a mesh."""
+    points = contents.points.copy()
+    # Drivers mark missing depth with (0, 0, 0), but just one such point is a real one, and must not look like them.
+    if (origin := ~points.any(axis=1)).sum() == 1 or contents.faces is not None:
+        points[origin] = 1e-100
+    cloud = Cloud(points, {name: column for name, column in contents.fields.items() if column.ndim == 1}, 0, "file")
+    field = label_field(cloud, config.input)
+    if field is not None and cloud.fields[field].dtype.kind in "US":
+        words, numbers = np.unique(cloud.fields[field].astype(str), return_inverse=True)
+        numbers = np.where(np.isin(np.char.lower(words), _BACKGROUND_NAMES)[numbers], -1, numbers + 1)
+        return Cloud(points, {field: numbers}, 0, "file"), dict(enumerate(words.tolist(), 1)), None
+    if field is not None or contents.faces is None or config.segmenter.enabled:
+        return cloud, {}, None
+    samples = surface_samples(contents.points, contents.faces, _MESH_SAMPLES)
+    return Cloud(samples if len(samples) else points, {}, 0, "file"), {}, len(valid_points(points))
+
+
+def _why_nothing(frame: Frame, cloud: Cloud, config: Config) -> str:
+    if frame.clusters:
+        return "; ".join(frame.warnings[:5]).removeprefix("label 0 gave no fit: ")
+    if not len(valid_points(cloud.points)):
+        return "none of its points is valid"
+    if config.segmenter.enabled:
+        return (
+            "no object was found on a table; the segmenter expects metres, and the sensor at --viewpoint or the origin"
+        )
+    return f"by its field {label_field(cloud, config.input)!r} all is background; --label-field none fits it as one"
+
+
+def _fingerprints(points: Array) -> Array:
+    """One number for each point, to compare them by."""
+    return points[:, 0] + np.pi * points[:, 1] + np.e * points[:, 2]

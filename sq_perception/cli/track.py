@@ -1,0 +1,127 @@
+"""`sq-perception track`."""
+
+import argparse
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+from sq_perception.cli.options import add_settings, config_of
+from sq_perception.cli.outputs import Findings, add_outputs, check_outputs, draw
+from sq_perception.cli.table import heading, row
+from sq_perception.cli.terminal import DONE, Throttle, progress, say
+from sq_perception.config import Config
+from sq_perception.errors import InputError
+from sq_perception.files import Record
+from sq_perception.files.bags import CLOUD_TYPES, Bag
+from sq_perception.files.replay import choose_topics, replay
+from sq_perception.files.results import saving
+from sq_perception.pipeline import Frame
+
+SUMMARY = "track the objects in a ROS 2 or ROS 1 bag, as the node would"
+DESCRIPTION = """\
+Run every cloud of a bag through the node's pipeline, with the bag's TF. No ROS
+is needed. The table has each object as it was last seen; --json and --save
+have every frame; a mesh or a picture shows the last frame that has objects."""
+EXAMPLES = """\
+examples:
+  sq-perception track my_bag/ --save tracks.json
+  sq-perception track run.mcap --topic /camera/points --segment
+  sq-perception track old.bag --target-frame base_link --json"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bag", metavar="BAG", help="a rosbag2 folder, or an .mcap, .db3 or ROS 1 .bag file")
+    parser.add_argument(
+        "--topic", action="append", help="a PointCloud2 topic; may be repeated; by default 'clusters' or the only one"
+    )
+    parser.add_argument("--target-frame", metavar="FRAME", help="the TF frame to track in; by default the cloud's")
+    add_outputs(parser, "print a line of JSON for each frame in place of the table")
+    add_settings(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    options = {"fit.model": arguments.model, "input.topics": arguments.topic, "target_frame": arguments.target_frame}
+    config = config_of(arguments, options)
+    check_outputs(arguments, [arguments.bag])
+    bag = Bag(arguments.bag)
+    config = config.updated({"input.topics": choose_topics(bag, config.input.topics)})
+    summary, last = _Summary(), Findings()
+    with ExitStack() as stack:
+        save = stack.enter_context(saving(arguments.save)) if arguments.save else None
+        for number, frame in enumerate(_frames(bag, config)):
+            findings = _findings(frame, number, bag.name)
+            last = findings if findings.records else last
+            for record in findings.records if save else ():
+                save(record)
+            if arguments.json:
+                objects = [record.to_dict() for record in findings.records]
+                say(json.dumps({"frame": number, "stamp": frame.stamp, "frame_id": frame.frame_id, "objects": objects}))
+            else:
+                summary.add(frame, findings.records)
+        if not arguments.json:
+            summary.finish(config)
+    draw(arguments, last)
+    return DONE
+
+
+def _frames(bag: Bag, config: Config) -> Iterator[Frame]:
+    """Those that were served, of which there is at least one."""
+    throttle, served = Throttle(), False
+    with progress(sum(bag.topics(CLOUD_TYPES)[topic] for topic in config.input.topics), "clouds") as bar:
+        for outcome in replay(bag, config, bar.update):
+            if isinstance(outcome, InputError):
+                throttle.warn(f"a frame was dropped: {outcome}")
+                continue
+            for warning in outcome.warnings:
+                throttle.warn(warning)
+            served = True
+            yield outcome
+    throttle.summarise()
+    if not served:
+        raise InputError(f"{bag.name}: every frame was dropped")
+
+
+def _findings(frame: Frame, number: int, file: str) -> Findings:
+    findings = Findings(viewpoint=frame.viewpoint, table=frame.table)
+    for track in frame.tracks:
+        points = frame.clusters[track.cluster]
+        record = Record.of(
+            track.result,
+            len(points),
+            file=file,
+            label=frame.labels[track.cluster],
+            id=track.id,
+            frame=number,
+            stamp=frame.stamp,
+            frame_id=frame.frame_id,
+            age=track.age,
+            velocity=track.velocity,
+        )
+        findings.add(record, points)
+    return findings
+
+
+class _Summary:
+    """Prints each object's last record when its track ends, so that only the live ones are kept."""
+
+    def __init__(self) -> None:
+        self._live: dict[int | None, Record] = {}
+        self._frames = self._objects = 0
+        self._frame_id = ""
+
+    def add(self, frame: Frame, records: list[Record]) -> None:
+        self._end([identity for identity in self._live if frame.restarted or identity not in frame.live_ids])
+        self._live |= {record.id: record for record in records}
+        self._frames, self._frame_id = self._frames + 1, frame.frame_id
+
+    def finish(self, config: Config) -> None:
+        self._end(list(self._live))
+        topics = ", ".join(config.input.topics)
+        say(f"objects: {self._objects}, frames: {self._frames}, from {topics}, in the frame {self._frame_id}")
+
+    def _end(self, ids: list[int | None]) -> None:
+        for record in map(self._live.pop, ids):
+            if not self._objects:
+                say(heading(record))
+            say(row(record))
+            self._objects += 1
