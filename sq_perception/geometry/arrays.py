@@ -33,6 +33,14 @@ def as_finite(values: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
     return array
 
 
+def as_length(value: float, name: str) -> float:
+    """A finite number that is not negative."""
+    length = float(as_finite(value, (), name))
+    if length < 0:
+        raise InputError(f"{name} must not be negative, not {length}")
+    return length
+
+
 def transform_points(transform: Array, points: Array) -> Array:
     """Apply a 4x4 rigid transform to (..., 3) points."""
     return points @ transform[:3, :3].T + transform[:3, 3]

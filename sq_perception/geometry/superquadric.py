@@ -11,7 +11,10 @@ from numpy.typing import ArrayLike
 
 from sq_perception.errors import InputError
 from sq_perception.geometry import deformation
-from sq_perception.geometry.arrays import Array, Indices, as_finite, as_points, transform_points
+from sq_perception.geometry.arrays import Array, Indices, Mask, as_finite, as_points, transform_points
+from sq_perception.geometry.cage import Box, bounding_box
+from sq_perception.geometry.closest import Closest, closest
+from sq_perception.geometry.gap import Gap, gap, intersects
 from sq_perception.geometry.unit import unit_gauge, unit_mesh, unit_moment
 
 _FIELDS = {"size": (3,), "shape": (2,), "pose": (4, 4), "taper": (2,), "bend": (2,)}
@@ -97,6 +100,11 @@ class Superquadric:
         return np.array([curvature * math.cos(direction), curvature * math.sin(direction)])
 
     @property
+    def is_deformed(self) -> bool:
+        """Tapered or bent. A body that is neither is convex."""
+        return bool(self.bend[0] or self.taper.any())
+
+    @property
     def volume(self) -> float:
         """Exact. A bend adds on its outer side what it takes on its inner."""
         return float(self.size.prod() * (unit_moment(self.shape, 0) + self.taper.prod() * unit_moment(self.shape, 2)))
@@ -120,6 +128,31 @@ class Superquadric:
         with np.errstate(over="ignore", under="ignore"):
             return self.gauge(points) ** (2 / max(self.shape[0], 1e-9))
 
+    def contains(self, points: ArrayLike) -> Mask:
+        """Which of the (N, 3) points lie inside or on the surface; one that is not finite does not."""
+        with np.errstate(invalid="ignore"):
+            return self.gauge(points) <= 1
+
+    def signed_distance(self, points: ArrayLike) -> Array:
+        """Euclidean distance of (N, 3) points from the surface, negative inside."""
+        return self.closest(points).distances
+
+    def closest(self, points: ArrayLike) -> Closest:
+        """Signed distance, nearest surface point and outward normal for each of the (N, 3) points."""
+        return closest(self, as_points(points))
+
+    def bounding_box(self) -> Box:
+        """An oriented box that holds the body; exact unless it is tapered or bent."""
+        return bounding_box(self)
+
+    def distance_to(self, other: Superquadric) -> Gap:
+        """Euclidean distance between two solids, 0 where they overlap, and the nearest point of each."""
+        return gap(self, as_superquadric(other, "other"))
+
+    def intersects(self, other: Superquadric) -> bool:
+        """Whether the two solids share a point."""
+        return intersects(self, as_superquadric(other, "other"))
+
     def mesh(self, resolution: int = 32) -> Mesh:
         """A watertight mesh with its vertices on the surface, `resolution` (a multiple of 8) of them around z."""
         vertices, faces = unit_mesh(self.shape, resolution)
@@ -135,6 +168,13 @@ class Superquadric:
         triangles = vertices[faces[np.searchsorted(area_so_far[:-1], strata * area_so_far[-1])]]
         near = np.einsum("nk,nkd->nd", rng.dirichlet(np.ones(3), count), triangles)
         return self.from_unit(near / unit_gauge(near, self.shape)[:, None])
+
+
+def as_superquadric(value: object, name: str) -> Superquadric:
+    if not isinstance(value, Superquadric):
+        hint = "; pass its .superquadric" if hasattr(value, "superquadric") else ""
+        raise InputError(f"{name} must be a Superquadric, not a {type(value).__name__}{hint}")
+    return value
 
 
 def _is_rigid(pose: Array) -> bool:
