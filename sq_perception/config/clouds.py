@@ -33,7 +33,7 @@ class InputConfig(Group):
     gather_tolerance: float = setting(
         0.005, "Messages stamped at most this many seconds apart form one frame.", (0.0, 10.0)
     )
-    gather_wait: float = setting(0.02, "Seconds to wait for the next message of an incomplete frame.", (0.0, 10.0))
+    gather_wait: float = setting(0.025, "Seconds to wait for the next message of an incomplete frame.", (0.0, 10.0))
     timeout: float = setting(3.0, "Seconds without a frame after which markers go; 0 keeps them.", (0.0, 86400.0))
     max_points: int = setting(20_000_000, "A frame with more points is refused.", (1, 2**31 - 1))
     max_clusters: int = setting(500, "A frame with more clusters is refused.", (1, 100_000))
@@ -69,5 +69,5 @@ class SegmenterConfig(Group):
     enabled: bool = setting(False, "Find the objects on a table in a raw depth cloud, ignoring any labels.")
     gap: float = setting(0.015, "Points further apart than this many metres are different objects.", (1e-6, 1e6))
     max_size: float = setting(0.5, "Anything taller or wider than this many metres is no object.", (1e-6, 1e6))
-    max_range: float = setting(2.0, "Points further than this many metres from the sensor are ignored.", (1e-6, 1e9))
-    min_points: int = setting(100, "Smaller clusters are ignored.", (1, 2**31 - 1))
+    max_range: float = setting(1.5, "Points further than this many metres from the sensor are ignored.", (1e-6, 1e9))
+    min_points: int = setting(200, "Smaller clusters are ignored.", (1, 2**31 - 1))

@@ -4,7 +4,6 @@ from typing import Any
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, Quaternion, Transform, TransformStamped, Vector3
-from sq_perception_msgs.msg import Part, Superquadric, SuperquadricArray
 from std_msgs.msg import Header
 
 from sq_perception.clouds.cloud import SECOND
@@ -13,6 +12,7 @@ from sq_perception.geometry.arrays import Array
 from sq_perception.pipeline import Frame
 from sq_perception.ros.substitutes import quaternion_of
 from sq_perception.tracking.track import Track
+from sq_perception_msgs.msg import Part, Superquadric, SuperquadricArray
 
 
 def header_message(stamp: int, frame_id: str) -> Header:

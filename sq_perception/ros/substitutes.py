@@ -28,6 +28,9 @@ def _optional(name: str) -> ModuleType | None:
 tf2_ros = _optional("tf2_ros")
 tf_transformations = _optional("tf_transformations")
 point_cloud2 = _optional("sensor_msgs_py.point_cloud2")
+# Humble has the module under its older name.
+_events = _optional("rclpy.event_handler") or importlib.import_module("rclpy.qos_event")
+SubscriptionEventCallbacks = _events.SubscriptionEventCallbacks
 
 
 def quaternion_of(pose: Array) -> Sequence[float]:

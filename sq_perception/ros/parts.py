@@ -1,0 +1,134 @@
+"""Objects' parts: found in another process, since that takes many frames, and then carried along by their object."""
+
+import multiprocessing
+import os
+import signal
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from multiprocessing.connection import Connection
+
+import numpy as np
+
+from sq_perception.clouds.cloud import SECOND, spread
+from sq_perception.config import Config
+from sq_perception.errors import SqPerceptionError
+from sq_perception.fitting.result import FitResult
+from sq_perception.geometry.arrays import Array
+from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.parts.decompose import decompose
+from sq_perception.pipeline import Frame
+from sq_perception.tracking.track import Track
+
+_MAX_POINTS = 4000
+_RESHAPED = 0.25
+"""Parts are void once a half-length of their object has changed by this share."""
+
+
+@dataclass(eq=False)
+class _Split:
+    whole: Superquadric
+    stamp: int
+    parts: list[FitResult]
+    """In the object's frame."""
+
+
+class PartFinder:
+    def __init__(self) -> None:
+        self._splits: dict[int, _Split] = {}
+        self._settings: object = None
+        self._asked: _Split | None = None
+        self._process: multiprocessing.process.BaseProcess | None = None
+
+    def with_parts(self, frame: Frame, config: Config) -> Frame:
+        """The frame with the parts that are known so far. Never waits."""
+        if self._settings != (settings := (config.parts, config.fit)):
+            self.reset()
+            self._settings = settings
+        if not config.parts.enabled:
+            self.close()
+            return frame
+        for track in frame.tracks:
+            split = self._splits.get(track.id)
+            if split and (track.age == 1 or np.abs(track.superquadric.size / split.whole.size - 1).max() > _RESHAPED):
+                del self._splits[track.id]
+        self._splits = {number: split for number, split in self._splits.items() if number in frame.live_ids}
+        warnings = self._exchange(frame, config)
+        parts = {
+            track.id: [_moved(part, track.superquadric.pose) for part in self._splits[track.id].parts]
+            for track in frame.tracks
+            if track.id in self._splits and self._splits[track.id].parts
+        }
+        return replace(frame, parts=parts, warnings=frame.warnings + warnings)
+
+    def reset(self) -> None:
+        self._splits = {}
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.join()
+            self._pipe.close()
+            self._process = self._asked = None
+
+    def _exchange(self, frame: Frame, config: Config) -> list[str]:
+        """Take the other process's answer, if there is one, and give it the next object."""
+        if self._process is None:
+            self._start()
+        try:
+            warnings = self._take_answer() if self._pipe.poll() else []
+            if self._free and (track := self._most_due(frame, config)):
+                self._ask(track, frame, config)
+        except (EOFError, OSError):
+            self.close()
+            return ["the process that finds parts ended, and is started again"]
+        return warnings
+
+    def _start(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, other_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(other_end,), daemon=True)
+        self._free = False
+        self._process.start()
+        other_end.close()
+
+    def _take_answer(self) -> list[str]:
+        answer, split, self._asked, self._free = self._pipe.recv(), self._asked, None, True
+        if isinstance(answer, str):
+            return [f"an object could not be split into parts: {answer}"]
+        if split is not None:
+            split.parts = [_moved(part, np.linalg.inv(split.whole.pose)) for part in answer]
+        return []
+
+    def _most_due(self, frame: Frame, config: Config) -> Track | None:
+        def waited(track: Track) -> float:
+            return (frame.stamp - self._splits[track.id].stamp) / SECOND if track.id in self._splits else np.inf
+
+        track = max(frame.tracks, key=waited, default=None)
+        return track if track and waited(track) >= (config.parts.refresh or np.inf) else None
+
+    def _ask(self, track: Track, frame: Frame, config: Config) -> None:
+        old = self._splits.get(track.id)
+        self._asked = self._splits[track.id] = _Split(track.superquadric, frame.stamp, old.parts if old else [])
+        points = frame.clusters[track.cluster]
+        hints = {"viewpoint": frame.viewpoint, "support_plane": frame.table}
+        options = {"model": config.parts.model, "max_parts": config.parts.max_parts, "config": config.fit}
+        self._pipe.send((points[spread(len(points), _MAX_POINTS)], hints | options))
+        self._free = False
+
+
+def _moved(part: FitResult, transform: Array) -> FitResult:
+    return replace(part, superquadric=part.superquadric.transformed(transform))
+
+
+def _serve(pipe: Connection) -> None:
+    """The other process. It ends with the node, when its pipe closes."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.nice(10)
+    with suppress(EOFError, OSError):
+        pipe.send([])  # ready
+        while True:
+            points, options = pipe.recv()
+            try:
+                pipe.send(decompose(points, **options))
+            except SqPerceptionError as error:
+                pipe.send(str(error))

@@ -1,0 +1,51 @@
+"""Read a PointCloud2 from its serialised bytes. rclpy's own conversion would take most of a frame's time."""
+
+import struct
+from types import SimpleNamespace
+from typing import Any
+
+from sq_perception.errors import InputError
+
+
+def parse_cloud(serialised: bytes) -> Any:
+    """An object with the message's attributes, whose `data` is a view of `serialised`."""
+    try:
+        reader = _CdrReader(serialised)
+        stamp = SimpleNamespace(sec=reader.number("i"), nanosec=reader.number("I"))
+        return SimpleNamespace(
+            header=SimpleNamespace(stamp=stamp, frame_id=reader.text()),
+            height=reader.number("I"),
+            width=reader.number("I"),
+            fields=[_field(reader) for _ in range(reader.number("I"))],
+            is_bigendian=bool(reader.number("B")),
+            point_step=reader.number("I"),
+            row_step=reader.number("I"),
+            data=reader.octets(),
+        )
+    except struct.error as error:
+        raise InputError(f"the message of {len(serialised)} bytes is no PointCloud2") from error
+
+
+class _CdrReader:
+    def __init__(self, serialised: bytes) -> None:
+        (kind,) = struct.unpack_from(">H", serialised)
+        self._order, self._body, self._at = "<" if kind & 1 else ">", memoryview(serialised)[4:], 0
+
+    def number(self, code: str) -> int:
+        size = struct.calcsize(code)
+        self._at += -self._at % size + size
+        return struct.unpack_from(self._order + code, self._body, self._at - size)[0]
+
+    def octets(self) -> memoryview:
+        length = self.number("I")
+        self._at += length
+        return self._body[self._at - length : self._at]
+
+    def text(self) -> str:
+        return bytes(self.octets()).rstrip(b"\0").decode(errors="replace")
+
+
+def _field(reader: _CdrReader) -> Any:
+    return SimpleNamespace(
+        name=reader.text(), offset=reader.number("I"), datatype=reader.number("B"), count=reader.number("I")
+    )
