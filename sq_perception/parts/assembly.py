@@ -10,10 +10,8 @@ import numpy as np
 
 from sq_perception.errors import FitError
 from sq_perception.geometry.arrays import Array, Indices
-from sq_perception.parts.part import Part
+from sq_perception.parts.part import Part, Whole
 
-# No part is spent on detail finer than this share of the cloud's radius, such as a can's rim.
-_DETAIL = 0.03
 # In nats a point: for each further part, and once for being more than one.
 _PART_PRICE, _COMPOUND_PRICE = 0.05, 0.2
 _FARTHEST = 0.3
@@ -22,6 +20,10 @@ _FARTHEST = 0.3
 @dataclass(frozen=True, eq=False)
 class Assembly:
     parts: tuple[Part, ...]
+
+    @property
+    def whole(self) -> Whole:
+        return self.parts[0].whole
 
     @cached_property
     def distances(self) -> Array:
@@ -49,17 +51,19 @@ class Assembly:
     @cached_property
     def cost(self) -> float:
         """A description length, in nats a point: the log of the two-way distance, and a price for each part."""
-        return math.log(math.hypot(self.misfits.mean() + self.spills.sum(), _DETAIL)) + _price(len(self.parts))
+        return math.log(math.hypot(self.misfits.mean() + self.spills.sum(), self.whole.detail)) + _price(
+            len(self.parts)
+        )
 
     @property
     def could_gain(self) -> bool:
         """Whether one more part would pay if it made the fit perfect."""
-        return self.cost > math.log(_DETAIL) + _price(len(self.parts) + 1)
+        return self.cost > math.log(self.whole.detail) + _price(len(self.parts) + 1)
 
     def memberships(self, distances: Array) -> Array:
         """The paper's memberships with the parts as the clusters, from (parts, points) distances."""
         variance, squares = float(np.mean(self.misfits**2)) / 3 + 1e-12, distances.astype(float) ** 2
-        closeness = np.exp((squares.min(axis=0) - squares) / (self.parts[0].whole.config.fuzziness * variance))
+        closeness = np.exp((squares.min(axis=0) - squares) / (self.whole.config.fuzziness * variance))
         return closeness / closeness.sum(axis=0)
 
     def shares(self) -> list[Indices]:

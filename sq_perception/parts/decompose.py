@@ -25,7 +25,7 @@ from sq_perception.fitting.starts import first_guesses, warm_start
 from sq_perception.geometry.arrays import Array, as_points
 from sq_perception.parts.assembly import Assembly
 from sq_perception.parts.growth import grow, simplified
-from sq_perception.parts.part import Part, Whole
+from sq_perception.parts.part import Part, Whole, distances_from
 
 _DEFAULTS = FitConfig()
 _SKIN_POINTS = 8192
@@ -56,14 +56,16 @@ def decompose(
         return _fit_segments(points, np.asarray(segmentation), hints, config)
     cloud = Cloud.of(points, max(config.max_points, _SKIN_POINTS))
     whole = Whole.of(cloud, _upheld(cloud, hints, config).in_units(cloud.units), config)
+    alone = _fit_alone(Cloud.of(points, config.max_points), hints, config)
+    # Enough on its own, however much of its surface has no points: they may be one view with no viewpoint given.
+    if np.quantile(np.abs(distances_from(alone.superquadric, cloud.units, cloud.sample)), 0.95) < 1.8 * whole.detail:
+        return [alone]
     if config.model == "auto":
         assembly = grow(whole, MODELS["tapered_bent"], max_parts)
         assembly = simplified(assembly, [MODELS[name] for name in ("rigid", "tapered", "bent")])
     else:
         assembly = grow(whole, MODELS[config.model], max_parts)
-    if len(assembly.parts) == 1:
-        return [_fit_alone(Cloud.of(points, config.max_points), hints, config)]
-    return _described(assembly, cloud)
+    return [alone] if len(assembly.parts) == 1 else _described(assembly, cloud)
 
 
 def _upheld(cloud: Cloud, hints: Hints, config: FitConfig) -> Hints:
@@ -79,7 +81,7 @@ def _fit_alone(cloud: Cloud, hints: Hints, config: FitConfig) -> FitResult:
         return fit_as_printed(cloud, config, None, trace=False)
     evidence = Evidence.of(cloud, hints, config)
     search = Search(evidence.problem)
-    starts = first_guesses(find_patches(cloud.sample), evidence.up)
+    starts = first_guesses(find_patches(cloud.sample), evidence)
     return finish(evidence, search, *best_of_family(search, config.model, starts))
 
 

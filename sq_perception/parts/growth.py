@@ -14,7 +14,6 @@ from sq_perception.geometry.arrays import Array, Indices
 from sq_perception.parts.assembly import Assembly
 from sq_perception.parts.part import Part, Whole
 
-_PATIENCE = 2  # steps that gain nothing, since a limb may only come free with the second cut
 _TRIED = 2  # of the worst parts, of the worst patches, and of the proposals that they give
 
 
@@ -30,7 +29,9 @@ def grow(whole: Whole, model: Model, max_parts: int) -> Assembly:
             break
         current = min((proposal.settled(2, 0.1) for proposal in proposals), key=_cost).settled(2, 0.03)
         compounds.append(current)
-        if not current.could_gain or min(compounds, key=_cost) not in compounds[-_PATIENCE:]:
+        # Some steps may gain nothing, since a limb may only come free with a later cut.
+        patience = 4 if current.misfits.mean() > whole.detail else 2
+        if not current.could_gain or min(compounds, key=_cost) not in compounds[-patience:]:
             break
     return min(single, _pruned(min(compounds, key=_cost), neighbours, model), key=_cost) if compounds else single
 
@@ -52,7 +53,7 @@ def _cost(assembly: Assembly) -> float:
 
 def _proposals(assembly: Assembly, neighbours: Indices, model: Model) -> Iterator[Assembly]:
     """The worst parts cut in two, and a new part for each of the worst patches that none explains."""
-    whole, shares, misfits = assembly.parts[0].whole, assembly.shares(), assembly.misfits
+    whole, shares, misfits = assembly.whole, assembly.shares(), assembly.misfits
     blame = np.array([misfits[members].sum() for members in shares]) / len(misfits) + assembly.spills
     changes: list[tuple[tuple[Part, ...], list[Indices]]] = []
     for index in np.argsort(-blame)[:_TRIED]:

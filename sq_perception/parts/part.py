@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from sq_perception.fitting import kernel, priors
 from sq_perception.fitting.cloud import Cloud, Units
 from sq_perception.fitting.evidence import Evidence
 from sq_perception.fitting.hints import Hints
-from sq_perception.fitting.models import Model
+from sq_perception.fitting.models import Model, model_of
 from sq_perception.fitting.patches import find_patches
 from sq_perception.fitting.problem import (
     CONVERGED,
@@ -48,6 +49,8 @@ class Whole:
     points: Array
     tree: cKDTree
     spacing: float
+    detail: float
+    """No part is spent on anything finer, such as a can's rim or the sensor's noise."""
     hints: Hints
     config: FitConfig
 
@@ -56,7 +59,10 @@ class Whole:
         """`cloud` has the larger sample; the parts are fitted to its first points, and their skins held against all."""
         tree, points = cKDTree(cloud.sample.T), cloud.sample.T[: config.max_points].astype(float)
         spacing = float(np.median(tree.query(points[:200], k=4)[0][:, -1]))
-        return cls(points, tree, spacing, hints, config)
+        near = points[cKDTree(points).query(points[:200], k=min(24, len(points)))[1]]
+        near -= near.mean(axis=1, keepdims=True)
+        roughness = np.quantile(np.linalg.svd(near, compute_uv=False)[:, 2], 0.1) / math.sqrt(near.shape[1])
+        return cls(points, tree, spacing, math.hypot(0.03, 1.5 * roughness), hints, config)
 
     def evidence(self, members: Indices) -> Evidence:
         """For a part of these points. Unless they are one view, they also bound it on every side."""
@@ -88,7 +94,7 @@ class Part:
     def found(cls, whole: Whole, members: Indices, model: Model) -> Part:
         evidence = whole.evidence(members)
         search = Search(evidence.problem)
-        best = search.race(model, first_guesses(find_patches(evidence.cloud.sample), evidence.up))
+        best = search.race(model, first_guesses(find_patches(evidence.cloud.sample), evidence))
         return cls(
             whole, evidence.cloud.units.superquadric(best), model, members, search.iterations, bool(best[CONVERGED])
         )
@@ -103,8 +109,7 @@ class Part:
         return Part(self.whole, body, model, members, iterations, bool(best[CONVERGED]))
 
     def signed_distances(self, rows: Array) -> Array:
-        """Of (3, N) points, to first order."""
-        return kernel.evaluate(Problem(rows, Settings(slide_weight=_SLIDE_WEIGHT)), self.candidate).residuals
+        return distances_from(self.body, _AS_GIVEN, rows)
 
     @cached_property
     def distances(self) -> Array:
@@ -123,11 +128,12 @@ class Part:
         gaps = self.whole.tree.query(spots, eps=0.2)[0]
         return spots.T.astype(np.float32), areas, np.sqrt(np.maximum(gaps**2 - self.whole.spacing**2, 0))
 
-    @cached_property
-    def candidate(self) -> Array:
-        candidate = self.model.constrain(_AS_GIVEN.candidate(self.body))
-        candidate[VARIANCE] = 1
-        return candidate
+
+def distances_from(body: Superquadric, units: Units, rows: Array) -> Array:
+    """Signed distances of (3, N) points, to first order, all in the given units."""
+    candidate = model_of(body).constrain(units.candidate(body))
+    candidate[VARIANCE] = 1
+    return kernel.evaluate(Problem(rows, Settings(slide_weight=_SLIDE_WEIGHT)), candidate).residuals
 
 
 def _hull(sample: Array) -> Array:
