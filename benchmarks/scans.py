@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import open3d as o3d
 from scipy.spatial.transform import Rotation
 
-from sq_perception import Superquadric
 from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array, Indices
 from sq_perception.geometry.superquadric import Mesh
@@ -71,4 +70,4 @@ def random_view(scans: Sequence[Scan], rng: np.random.Generator) -> tuple[list[A
     azimuth, elevation, distance = rng.uniform([0, np.radians(20), 0.5], [2 * np.pi, np.radians(60), 0.9])
     eye = scans[0].centre + Rotation.from_euler("yz", [-elevation, azimuth]).apply([distance, 0, 0])
     camera = DepthCamera.looking_at(eye, scans[0].centre, width=640, height=480, focal=525.0)
-    return camera.render(cast("Sequence[Superquadric]", scans), table=False, rng=rng).clusters(), eye
+    return camera.render(scans, table=False, rng=rng).clusters(), eye

@@ -13,6 +13,7 @@ from sq_perception.geometry.arrays import Array, Indices, Mask
 from sq_perception.geometry.superquadric import Superquadric
 
 MIN_POINTS = 12
+_FLAT = 0.04  # thickness over width
 _FARTHEST = 1e4  # radii; keeps the squares of wild points within float32
 
 
@@ -47,20 +48,21 @@ class Cloud:
     """(3, M) float32: some of them, in an order of which every beginning is a fair sample."""
     valid: Mask | None
     """Which of the caller's points were finite; None for all."""
+    flat_normal: Array | None
+    """Set if the points lie in one plane."""
 
     @classmethod
     def of(cls, points: Array, sample_size: int) -> Cloud:
         rows, valid = np.array(points.T, order="C"), None
         if not np.abs(rows).max(initial=0) < 1e150:
             valid = np.asarray((np.abs(rows) < 1e150).all(axis=0))
-            rows = rows[:, valid]
+            rows = rows.compress(valid, axis=1)
         if rows.shape[1] < MIN_POINTS:
             raise FitError(f"a fit needs at least {MIN_POINTS} finite points, not {rows.shape[1]}")
         units = _normalise(rows)
         scaled = np.clip(rows, -_FARTHEST, _FARTHEST).astype(np.float32)
         sample = scaled.take(_scrambled(rows, sample_size), axis=1)
-        _require_area(sample)
-        return cls(units, scaled, sample, valid)
+        return cls(units, scaled, sample, valid, _flat_normal(sample))
 
     def part(self, keep: Mask, sample_size: int) -> Cloud:
         """The same cloud sampled from some of its points, and scaled to those."""
@@ -68,7 +70,7 @@ class Cloud:
         centre, radius = inner.units.centre, inner.units.radius
         points = np.clip((self.points - centre[:, None]) / radius, -_FARTHEST, _FARTHEST).astype(np.float32)
         units = Units(self.units.centre + centre * self.units.radius, self.units.radius * radius)
-        return Cloud(units, points, inner.sample, self.valid)
+        return Cloud(units, points, inner.sample, self.valid, inner.flat_normal)
 
     def per_input_point(self, values: Array) -> Array:
         """Values for the finite points, spread over all that the caller gave, with 0 for the rest."""
@@ -107,7 +109,7 @@ def _scrambled(rows: Array, count: int) -> Indices:
     skew = np.einsum("dn,n->d", rows, 1 / (1 + squares))
     length = math.hypot(*skew.tolist())
     axis = skew / length if length > 1e-6 else np.array([0.267, 0.535, 0.802])
-    keys = np.einsum("d,dn->n", axis * 1009.7, rows) + 733.3 * squares
+    keys = np.einsum("d,dn->n", axis * 211.7, rows) + 157.3 * squares
     keys -= np.floor(keys)
     if len(keys) <= count:
         return keys.argsort()
@@ -115,11 +117,11 @@ def _scrambled(rows: Array, count: int) -> Indices:
     return chosen[keys[chosen].argsort()]
 
 
-def _require_area(sample: Array) -> None:
-    """Refuse points on a line, around which any thin body would do."""
-    points = sample.astype(float)
-    points -= points.mean(axis=1, keepdims=True)
-    scatter = points @ points.T
-    trace = scatter.trace()
-    if trace**2 - (scatter * scatter).sum() <= 1e-9 * trace**2:
+def _flat_normal(sample: Array) -> Array | None:
+    """The normal of points in one plane. Points on a line, around which any thin body would do, are refused."""
+    points = sample[:, :512].astype(float)
+    points -= points.sum(axis=1, keepdims=True) / points.shape[1]
+    spreads, axes = np.linalg.eigh(points @ points.T)
+    if spreads[1] <= 1e-9 * points.shape[1]:
         raise FitError("the points all lie on one line")
+    return axes[:, 0] if spreads[0] < _FLAT**2 * min(spreads[1], points.shape[1]) else None

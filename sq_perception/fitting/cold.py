@@ -37,8 +37,8 @@ def search_afresh(cloud: Cloud, hints: Hints, config: FitConfig) -> Found:
     body, body_hints, patches = without_floor(cloud, hints, config)
     evidence = Evidence.of(body, body_hints, config)
     search = Search(evidence.problem)
-    model, best = best_of_family(search, config.model, first_guesses(patches, evidence.up))
-    if evidence.sight is not None and _seen_from_behind(search, best):
+    model, best = best_of_family(search, config.model, first_guesses(patches, evidence))
+    if evidence.sight is not None and body.flat_normal is None and _seen_from_behind(search, best):
         return search_afresh(cloud, hints.without_viewpoint(SEEN_FROM_BEHIND), config)
     return Found(evidence, search, model, best, on_floor=body is not cloud)
 

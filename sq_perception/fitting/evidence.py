@@ -57,6 +57,10 @@ class Evidence:
             outline = sight.outline(cloud, hints.occluders)
             points, prior = sight.with_directions(points), priors.SEEN_FROM_ONE_SIDE
             settings = settings._replace(**_DEPTH_VIEW)  # type: ignore[arg-type]
+        elif cloud.flat_normal is not None:  # a sheet says nothing of a body beyond its own rim
+            outline = Sight.of(cloud, cloud.units.centre + 1e3 * cloud.units.radius * cloud.flat_normal).outline(
+                cloud, ()
+            )
         if hints.support_plane is not None:
             try:
                 table = table_bound(cloud, hints.support_plane)

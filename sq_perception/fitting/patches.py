@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sq_perception.geometry.arrays import Array
+from sq_perception.geometry.arrays import Array, Mask
 
 _CENTRES, _NEIGHBOURS, _RADIUS = 128, 512, 0.33
 _PAIRS = np.array([0, 1, 2, 0, 1, 2]), np.array([0, 1, 2, 1, 2, 0])
@@ -15,14 +15,18 @@ _ADJUGATE = np.array([[1, 0, 0, 5, 3, 3], [2, 2, 1, 4, 5, 4], [4, 5, 3, 3, 4, 5]
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """Those that lie on surface, as judged by their crowding."""
-
     centres: Array
     """(K, 3)"""
     normals: Array
     """(K, 3) unit vectors of either sign."""
     flatness: Array
     """From 0 to 1: how well the normal is defined."""
+    crowded: Mask
+
+    def on_surface(self) -> "Patches":
+        """Without those so lonely that they are probably outliers."""
+        keep = self.crowded
+        return Patches(self.centres[keep], self.normals[keep], self.flatness[keep], keep[keep])
 
 
 def find_patches(sample: Array) -> Patches:
@@ -39,8 +43,8 @@ def find_patches(sample: Array) -> Patches:
     moments = np.concatenate(blocks).T.astype(float)
     crowding = moments[9] - radius_squared
     ordered = np.sort(crowding)
-    dense = (crowding >= min(0.3 * ordered[len(ordered) * 3 // 4], ordered[len(ordered) // 2])) & (moments[9] > 0)
-    moments = moments[:, dense] / moments[9, dense]
+    crowded = crowding >= min(0.3 * ordered[len(ordered) * 3 // 4], ordered[len(ordered) // 2])
+    moments /= np.maximum(moments[9], radius_squared)
     covariance = moments[:6] - moments[6 + _PAIRS[0]] * moments[6 + _PAIRS[1]]
     # The adjugate's strongest direction is the covariance's weakest; squaring it makes that dominate.
     a, b, c, d = covariance[_ADJUGATE]
@@ -50,5 +54,5 @@ def find_patches(sample: Array) -> Patches:
     diagonal = np.einsum("kii->ki", squared)
     normals = np.einsum("kij,kj->ki", squared, squared[np.arange(len(squared)), diagonal.argmax(axis=1)])
     normals /= np.sqrt(np.einsum("ki,ki->k", normals, normals))[:, None] + 1e-30
-    flatness = np.minimum(diagonal.sum(axis=1), 1) ** 2 * np.minimum(crowding[dense] / radius_squared / 2, 1)
-    return Patches(centres[dense].astype(float), normals, flatness)
+    flatness = np.minimum(diagonal.sum(axis=1), 1) ** 2 * np.clip(crowding / radius_squared / 2, 0, 1)
+    return Patches(centres.astype(float), normals, flatness, crowded)

@@ -1,5 +1,7 @@
 """What is assumed where the points say little. Costs are in nats, like the points' negative log-likelihood."""
 
+import math
+
 from sq_perception.fitting.problem import Prior, prior_rows
 
 
@@ -10,7 +12,14 @@ def _mix(**weights: float) -> tuple[float, ...]:
 _LOG_VOLUME = _mix(ax=1, ay=1, az=1)
 _EXPONENTS = _mix(e1=1), _mix(e2=1)
 
-ANY_SHAPE = prior_rows([Prior(_LOG_VOLUME, slope=0.3)])
+# Without a viewpoint nothing holds a side that has no points, so the body is kept from outgrowing the cloud.
+ANY_SHAPE = prior_rows(
+    [
+        Prior(_LOG_VOLUME, slope=1.0),
+        *(Prior(exponent, centre=1.0, scale=0.3, wall=0.05) for exponent in _EXPONENTS),
+        *(Prior(_mix(**{size: 1}), centre=math.log(2), scale=0.3, wall=3.0) for size in ("ax", "ay", "az")),
+    ]
+)
 
 # Things on tables are small, square or round rather than pinched, and often turned on a lathe.
 SEEN_FROM_ONE_SIDE = prior_rows(

@@ -34,7 +34,9 @@ def report(
     figures = agreement(evidence, candidate)
     sample = fitted.points[:3, :512]
     inliers = sample[:, kernel.evaluate(replace(fitted, points=sample), candidate).memberships > 0.5]
-    pose_covariance, size_std = trust.uncertainty(evidence, candidate, model.unknowns, information)
+    pose_covariance, size_std = trust.uncertainty(
+        evidence, candidate, model.unknowns, information, 1 - figures["inlier_share"]
+    )
     return FitResult(
         model=model.name,
         coverage=trust.coverage(figures["superquadric"], inliers.T.astype(float) * units.radius + units.centre),

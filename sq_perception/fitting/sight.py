@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -30,7 +31,7 @@ class Sight:
     @classmethod
     def of(cls, cloud: Cloud, viewpoint: Array) -> Sight:
         eye = (viewpoint - cloud.units.centre) / cloud.units.radius
-        distance = float(np.sqrt(eye @ eye))
+        distance = math.hypot(*eye.tolist())
         ahead = -eye / max(distance, 1e-12)
         points = cloud.sample[:, :512]
         depths = ahead @ points
@@ -39,7 +40,7 @@ class Sight:
         sideways = points - ahead[:, None] * depths
         axes = np.linalg.eigh(sideways @ sideways.T - ahead[:, None] * ahead)[1].T[::-1].copy()
         axes[2] = ahead
-        return cls(axes, distance)
+        return cls(axes, min(distance, 1e6))
 
     def project(self, points: Array) -> Array:
         """(3, N) points as rows: the two image coordinates, and the depth beyond the cluster's centre."""

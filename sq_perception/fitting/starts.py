@@ -3,6 +3,7 @@
 import numpy as np
 
 from sq_perception.fitting import kernel
+from sq_perception.fitting.evidence import Evidence
 from sq_perception.fitting.patches import Patches
 from sq_perception.fitting.problem import COLUMNS, OUTLIER_SHARE, POSITION, ROTATION, SHAPE, SIZE, VARIANCE, Problem
 from sq_perception.geometry.arrays import Array
@@ -11,12 +12,15 @@ CYCLES = np.array([[0, 1, 2], [1, 2, 0], [2, 0, 1]])
 _FIRST_VARIANCE = 0.005  # any looser and a cloud of outliers passes for a noisy surface
 
 
-def first_guesses(patches: Patches, up: Array | None) -> Array:
+def first_guesses(patches: Patches, evidence: Evidence) -> Array:
     """Candidates with each axis of each frame as z."""
-    frames = _frames(patches, up)
+    patches = patches.on_surface()
+    frames = _frames(patches, evidence.up)
     middles, halves = extents(patches.centres @ frames)
+    padding = np.maximum(0.15 - halves, 0)  # a single face gets its body behind it
+    middles += padding if evidence.sight is None else np.copysign(padding, evidence.sight.axes[2] @ frames)
     candidates = np.zeros((len(frames), 3, COLUMNS))
-    candidates[..., SIZE] = np.maximum(halves, 0.15)[:, CYCLES]
+    candidates[..., SIZE] = (halves + padding)[:, CYCLES]
     candidates[..., SHAPE] = 1
     candidates[..., POSITION] = middles[:, None] @ frames.transpose(0, 2, 1)
     candidates[..., ROTATION] = frames[:, :, CYCLES].transpose(0, 2, 1, 3).reshape(-1, 3, 9)

@@ -11,8 +11,7 @@ from sq_perception.geometry.superquadric import Superquadric
 _VAGUE = np.diag(np.array([1.0] * 3 + [np.pi / np.sqrt(12)] * 3 + [1.0] * 3 + [0.5] * 6) ** -2.0)
 _OTHER_AXES = np.array([[1, 2], [2, 0], [0, 1]])
 _IDENTITY = np.eye(PARAMETERS)
-MISFIT = 0.5
-HIDDEN = 0.05
+_HIDDEN_SIDE = 0.05  # of the body's half-depth along the line of sight
 
 
 def coverage(body: Superquadric, inliers: Array) -> float:
@@ -32,21 +31,24 @@ def coverage(body: Superquadric, inliers: Array) -> float:
     return float(min(areas @ np.minimum(counts / (0.4 * density * areas), 1) / areas.sum(), 1))
 
 
-def uncertainty(evidence: Evidence, candidate: Array, unknowns: Array, information: Array) -> tuple[Array, Array]:
+def uncertainty(
+    evidence: Evidence, candidate: Array, unknowns: Array, information: Array, disowned: float
+) -> tuple[Array, Array]:
     """Pose covariance and the sizes' standard deviations, in the points' unit and frame.
 
     To the Laplace approximation it adds what no curvature of the cost can show: that the object is not quite a
-    superquadric, and that its hidden side need not mirror the seen one.
+    superquadric (by the residuals, and a radius times the `disowned` share of points), and that its hidden side need
+    not mirror the seen one.
     """
     follows = unknowns[:, None] == np.arange(PARAMETERS)
     reduced = follows.T @ (information + _VAGUE) @ follows
     reduced += _IDENTITY * (1e-7 * reduced.diagonal() + ~follows.any(axis=0))  # the sums were made in float32
     covariance = follows @ np.linalg.inv(reduced) @ follows.T
     rotation = rotation_of(candidate)
-    extra = MISFIT**2 * candidate[VARIANCE] * _IDENTITY[:3, :3]
+    extra = (candidate[VARIANCE] + disowned**2) * _IDENTITY[:3, :3]
     if evidence.sight is not None:
         ahead = evidence.sight.axes[2] @ rotation
-        extra = extra + (HIDDEN**2 * ((ahead * candidate[SIZE]) ** 2).sum()) * ahead[:, None] * ahead
+        extra = extra + (_HIDDEN_SIDE**2 * ((ahead * candidate[SIZE]) ** 2).sum()) * ahead[:, None] * ahead
     covariance[:3, :3] += extra
     radius = evidence.cloud.units.radius
     to_frame = np.zeros((6, 6))

@@ -5,15 +5,22 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sq_perception.geometry.arrays import Array, Indices, transform_points
-from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.geometry.superquadric import Mesh
 
 _TABLE_RADIUS = 0.6
 _STRAY_SHARE, _STRAY_REACH = 0.01, 0.08
+
+
+class Solid(Protocol):
+    """A `Superquadric`, or anything else that gives a mesh."""
+
+    def mesh(self, resolution: int) -> Mesh: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +63,7 @@ class DepthCamera:
     def position(self) -> Array:
         return self.camera_to_world[:3, 3]
 
-    def render(
-        self, objects: Sequence[Superquadric], table: bool = True, rng: np.random.Generator | None = None
-    ) -> View:
+    def render(self, objects: Sequence[Solid], table: bool = True, rng: np.random.Generator | None = None) -> View:
         """See the objects, and a round table in the plane z = 0. `rng` adds depth noise and stray points."""
         depth = self._table_depth.copy() if table else np.full(len(self._rays), np.inf)
         labels = np.zeros(len(depth), dtype=np.uint32)
@@ -92,7 +97,7 @@ class DepthCamera:
         spots = self.position[:2] + rays[:, :2] * depth[:, None]
         return np.where((depth > 0) & (np.linalg.norm(spots, axis=1) < _TABLE_RADIUS), depth, np.inf)
 
-    def _rasterise(self, body: Superquadric) -> tuple[Indices, Array]:
+    def _rasterise(self, body: Solid) -> tuple[Indices, Array]:
         """Pixel and depth of every place where a ray meets a triangle that faces the camera."""
         vertices, faces = body.mesh(48)
         vertices = (vertices - self.position) @ self.camera_to_world[:3, :3]

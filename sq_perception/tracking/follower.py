@@ -24,10 +24,10 @@ from sq_perception.tracking.memory import Memory, View, problem_of
 from sq_perception.tracking.pose import Placement, assess, place
 from sq_perception.tracking.revision import aligned, reconsidered, refined
 
-POOR = 1.6  # times the usual misfit
+_POOR = 1.6  # times the usual misfit
 _OVERHANG, _OVERHANG_FRAMES = 12.0, 5
 _REFRESH_FRAMES = 30
-SEARCHES = (2, 3, 5, 8, 12)
+_SEARCHES = (2, 3, 5, 8, 12)  # the numbers of sides seen at which the whole search runs again
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ class Follower:
 
     def needs_search(self, sighting: Sighting) -> bool:
         """Whether the next step may cost as much as a cold fit."""
-        return self.is_contradicted(sighting) or (self.sides_seen + 1 in SEARCHES and self._is_novel(sighting))
+        return self.is_contradicted(sighting) or (self.sides_seen + 1 in _SEARCHES and self._is_novel(sighting))
 
     def is_contradicted(self, sighting: Sighting) -> bool:
         """The points have left the surface, or the outline has been too small for too long to be a passing hand."""
@@ -96,24 +96,19 @@ class Follower:
 
     def searched(self, sighting: Sighting, cloud: Cloud, hints: Hints) -> Follower:
         """The costly step: look for a better shape, or for the same one far away, or start again."""
-        evidence = sighting.evidence
         if not self.is_contradicted(sighting):
             return self._revised(sighting, search_widely=True)
-        fresh = Follower.start(cloud, hints, self.config, before=self)
-        best_possible = replace(
+        evidence, fresh = sighting.evidence, Follower.start(cloud, hints, self.config, before=self)
+        # A hard view suits no shape, so the old one is held to the standard of the fresh fit.
+        lenient = replace(
             self, usual_misfit=max(self.usual_misfit, fresh.usual_misfit), usual_overhang=fresh.usual_overhang
         )
-        moved = Sighting(evidence, place(evidence, sighting.placement.candidate, self._poses_like(fresh, evidence)))
-        if (
-            self._is_poor(sighting.placement, evidence)
-            and best_possible._explains(moved.placement, evidence)
-            and moved.placement.misfit < 0.8 * sighting.placement.misfit
-        ):
-            return best_possible.moved(moved)
+        elsewhere = place(evidence, sighting.placement.candidate, self._poses_like(fresh, evidence))
+        if lenient._explains(elsewhere, evidence) and elsewhere.misfit < 0.8 * sighting.placement.misfit:
+            return lenient.moved(Sighting(evidence, elsewhere))
         revised = self._revised(sighting, search_widely=False)
-        if best_possible._explains(
-            assess(evidence, revised._candidate(evidence.cloud.units)), evidence
-        ) and revised.result.noise < POOR * max(self.result.noise, fresh.result.noise):
+        views_agree = revised.result.noise < _POOR * max(self.result.noise, fresh.result.noise)
+        if views_agree and lenient._explains(assess(evidence, revised._candidate(evidence.cloud.units)), evidence):
             return revised
         return fresh
 
@@ -136,7 +131,7 @@ class Follower:
         return self.memory.is_novel(sighting.evidence, sighting.placement.candidate)
 
     def _is_poor(self, placement: Placement, evidence: Evidence) -> bool:
-        return placement.misfit > POOR * self.usual_misfit + 0.002 * evidence.cloud.units.radius
+        return placement.misfit > _POOR * self.usual_misfit + 0.002 * evidence.cloud.units.radius
 
     def _overhangs(self, placement: Placement) -> bool:
         return placement.overhang > self.usual_overhang + _OVERHANG
@@ -177,7 +172,7 @@ class Follower:
         search.iterations = sighting.placement.iterations
         candidate = refined(search, model, sighting.placement.candidate)
         if search_widely:
-            model, candidate = reconsidered(search, self.config.model, model, candidate, evidence.up)
+            model, candidate = reconsidered(search, self.config.model, model, candidate, evidence)
         result = finish(evidence, search, model, candidate)
         return replace(self, result=result, sides_seen=self.sides_seen + self._is_novel(sighting))._learnt(
             evidence, views

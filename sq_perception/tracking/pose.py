@@ -13,10 +13,9 @@ from sq_perception.tracking.forms import hold_free_axes
 _POINTS = 256
 _MOVES, _MOVES_AND_TURNS = np.r_[0:3, [-1] * 12], np.r_[0:6, [-1] * 9]
 # What a motion must gain, in nats, to be believed. Below that the frame holds exactly still.
-MOVE_PRICE, TURN_PRICE = 1.0, 3.0
+_MOVE_PRICE, _TURN_PRICE = 1.0, 3.0
 # Enough to settle the directions that the points leave open, too little to cause lag in the others.
-STIFFNESS = (5.0,) * 3 + (20.0,) * 3 + (0.0,) * 9
-SLACK = 0.2
+_STIFFNESS = (5.0,) * 3 + (20.0,) * 3 + (0.0,) * 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +31,9 @@ class Placement:
 def place(evidence: Evidence, last: Array, guesses: Array) -> Placement:
     """The best of staying at `last`, moving, and moving and turning from each row of `guesses`."""
     planes = evidence.problem.planes.copy()
-    planes[: len(evidence.outline), WALL] *= SLACK  # a hand in front must not push the body aside
+    planes[: len(evidence.outline), WALL] *= 0.2  # a hand in front must not push the body aside
     settings = evidence.problem.settings._replace(iterations=15, tolerance=0.05, upright_depth=0.0)
-    problem = Problem(evidence.problem.points[:, :_POINTS].copy(), settings, planes=planes, stiffness=STIFFNESS)
+    problem = Problem(evidence.problem.points[:, :_POINTS].copy(), settings, planes=planes, stiffness=_STIFFNESS)
     rows = np.concatenate([[last], guesses])
     rows[:, UNKNOWNS], rows[:, ITERATIONS] = _MOVES_AND_TURNS, 0
     rows[:, UNKNOWNS] = hold_free_axes(rows[0])[UNKNOWNS]
@@ -46,7 +45,7 @@ def place(evidence: Evidence, last: Array, guesses: Array) -> Placement:
     simpler[:, ROTATION], simpler[0, POSITION], simpler[:, ITERATIONS] = last[ROTATION], last[POSITION], 0
     simpler[0, UNKNOWNS], simpler[1, UNKNOWNS] = -1, _MOVES
     kernel.descend(problem, simpler)
-    prices = (0, MOVE_PRICE, MOVE_PRICE + TURN_PRICE)
+    prices = (0, _MOVE_PRICE, _MOVE_PRICE + _TURN_PRICE)
     _, chosen = min(zip(prices, (*simpler, best), strict=True), key=lambda pair: pair[0] + pair[1][COST])
     return assess(evidence, chosen, int(rows[:, ITERATIONS].sum() + simpler[:, ITERATIONS].sum()))
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sq_perception.fitting.evidence import Evidence
 from sq_perception.fitting.look_alikes import axis_swaps
 from sq_perception.fitting.models import Model
 from sq_perception.fitting.patches import find_patches
@@ -17,7 +18,7 @@ from sq_perception.tracking.forms import angle_between, hold_free_axes, nearest_
 
 _FLIP = math.radians(15)
 # What a new shape must gain, in nats a point: to replace the old one at all, and to turn the frame.
-CHANGE_PRICE, FLIP_PRICE = 0.03, 0.5
+_CHANGE_PRICE, _FLIP_PRICE = 0.03, 0.5
 _STEADY = (0.0,) * 3 + (20.0,) * 3 + (0.0,) * 9
 
 
@@ -26,12 +27,14 @@ def refined(search: Search, model: Model, candidate: Array) -> Array:
     return search.descend(_judging(search), hold_free_axes(model.constrain(candidate.copy()))[None])[0]
 
 
-def reconsidered(search: Search, family: str, model: Model, candidate: Array, up: Array | None) -> tuple[Model, Array]:
+def reconsidered(
+    search: Search, family: str, model: Model, candidate: Array, evidence: Evidence
+) -> tuple[Model, Array]:
     """A full search, whose winner replaces the refined candidate only if it is clearly better."""
-    starts = np.concatenate([candidate[None], first_guesses(find_patches(search.problem.points), up)])
+    starts = np.concatenate([candidate[None], first_guesses(find_patches(search.problem.points), evidence)])
     new_model, winner = best_of_family(search, family, starts)
     challenger, handicap = aligned(search, new_model, winner, rotation_of(candidate))
-    handicap += CHANGE_PRICE * search.problem.settings.evidence
+    handicap += _CHANGE_PRICE * search.problem.settings.evidence
     handicap += price(search.problem, new_model) - price(search.problem, model)
     return (new_model, challenger) if challenger[COST] + handicap < candidate[COST] else (model, candidate)
 
@@ -45,7 +48,7 @@ def aligned(search: Search, model: Model, candidate: Array, reference: Array) ->
     ]
     forms = search.descend(_judging(search), forms[worth_trying])
     flips = np.array([angle_between(rotation_of(form), reference) > _FLIP for form in forms])
-    prices = flips * FLIP_PRICE * search.problem.settings.evidence
+    prices = flips * _FLIP_PRICE * search.problem.settings.evidence
     best = (forms[:, COST] + prices).argmin()
     return forms[best], float(prices[best])
 
