@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-import sq_perception
+from sq_perception import decompose
 from sq_perception.cli.file_frame import frame_of
 from sq_perception.cli.options import FORMATS, add_file_options, add_settings, config_of
 from sq_perception.cli.outputs import Findings, add_outputs, check_outputs, deliver
@@ -20,24 +20,29 @@ examples:
   sq-perception decompose hammer.stl --picture hammer.png
   sq-perception decompose figure.pcd --model ellipsoid --max-parts 12 --mesh figure.obj"""
 
+_MAX_PARTS = 12  # As in the library; the node, which has less time, allows fewer.
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=FORMATS)
-    parser.add_argument("--max-parts", type=int, metavar="N", help="the most parts of one object")
+    parser.add_argument(
+        "--max-parts", type=int, metavar="N", help=f"the most parts of one object; by default {_MAX_PARTS}"
+    )
     add_outputs(parser)
     add_file_options(parser)
     add_settings(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    config = config_of(arguments, {"parts.model": arguments.model, "parts.max_parts": arguments.max_parts})
+    options = {"parts.model": arguments.model, "parts.max_parts": arguments.max_parts}
+    config = config_of(arguments, options, defaults={"parts.max_parts": _MAX_PARTS})
     check_outputs(arguments, [arguments.file])
     read, findings = frame_of(arguments.file, arguments, config), Findings()
     read.set_stage(findings)
     with progress(len(read.frame.tracks), "objects") as bar:
         for cluster in (track.cluster for track in read.frame.tracks):
             points = read.frame.clusters[cluster]
-            parts = sq_perception.decompose(
+            parts = decompose(
                 points,
                 config.parts.model,
                 max_parts=config.parts.max_parts,

@@ -1,6 +1,7 @@
 """A file as one frame of the node's pipeline, so that it is split and fitted as the node would."""
 
 import argparse
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +58,8 @@ def frame_of(path: str, arguments: argparse.Namespace, config: Config) -> FileFr
     if not frame.tracks:
         raise InputError(f"{path}: {_why_nothing(frame, cloud, config)}")
     for warning in frame.warnings:
-        report("warning", f"{path}: {warning}")
+        spelt = re.sub(r"(?<=^label )\d+", lambda number: str(names.get(int(number[0]), number[0])), warning)
+        report("warning", f"{path}: {spelt}")
     return FileFrame(frame, labels, [vertices or len(points) for points in frame.clusters], valid_points(cloud.points))
 
 

@@ -62,9 +62,9 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def config_of(arguments: argparse.Namespace, options: dict[str, Any]) -> Config:
-    """`options` are a command's own settings by name, None where not given."""
-    config = load_config(arguments.params) if arguments.params else Config()
+def config_of(arguments: argparse.Namespace, options: dict[str, Any], defaults: dict[str, Any] | None = None) -> Config:
+    """`options` are a command's own settings by name, None where not given. `defaults` hold without --params."""
+    config = load_config(arguments.params) if arguments.params else Config().updated(defaults or {})
     config = config.updated(dict(_assignment(text, config) for text in arguments.set))
     shared = {"table.plane": arguments.table, "input.label_field": arguments.label_field}
     given = shared | {"segmenter.enabled": arguments.segment} | options

@@ -47,11 +47,11 @@ def run(arguments: argparse.Namespace) -> int:
     config = config.updated({"input.topics": choose_topics(bag, config.input.topics)})
     summary, last = _Summary(), Findings()
     with ExitStack() as stack:
-        save = stack.enter_context(saving(arguments.save)) if arguments.save else None
+        save = stack.enter_context(saving(arguments.save)) if arguments.save else lambda record: None
         for number, frame in enumerate(_frames(bag, config)):
             findings = _findings(frame, number, bag.name)
             last = findings if findings.records else last
-            for record in findings.records if save else ():
+            for record in findings.records:
                 save(record)
             if arguments.json:
                 objects = [record.to_dict() for record in findings.records]

@@ -50,7 +50,7 @@ class Scene:
     def directions(self) -> tuple[Array, Array]:
         """Two unit vectors: from the subject towards the eye, and up."""
         subject = self.subject()
-        towards = np.zeros(3) if self.viewpoint is None else self.viewpoint - np.median(subject, axis=0)
+        towards: Array = np.zeros(3) if self.viewpoint is None else self.viewpoint - np.median(subject, axis=0)
         optical = -towards[2] > 0.85 * np.linalg.norm(towards)
         up = _unit(np.array(self.up if self.up is not None else [0, -1, 0] if optical else [0, 0, 1], float))
         if not towards.any():

@@ -16,7 +16,8 @@ from sq_perception.geometry.arrays import Array
 _SEPARATORS = (";", "|", "\t", ",", None)
 _NUMBER = re.compile(r"[-+]?((\d[\d.,]*\d|\d\.?|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
+SPREADSHEET_ERROR = r"#(?:N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?)"
+_MISSING = re.compile(rf"|n/?a|null|none|{SPREADSHEET_ERROR}", re.IGNORECASE)
 
 
 class Dialect(NamedTuple):
@@ -45,7 +46,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return _MISSING.fullmatch(cell) is not None
 
 
 def dialect_of(lines: Sequence[Line]) -> Dialect:

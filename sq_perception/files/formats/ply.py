@@ -49,7 +49,7 @@ def parse(data: bytes) -> CloudFile:
         raise InputError("it holds no points")
     face = values.get("face", {})
     columns = {name: column for name, column in values["vertex"].items() if isinstance(column, np.ndarray)}
-    polygons = face.get("vertex_indices", face.get("vertex_index", []))
+    polygons: Any = face.get("vertex_indices", face.get("vertex_index", []))
     if isinstance(polygons, np.ndarray) and polygons.ndim == 1:
         raise InputError("the vertex indices of its faces must be a list property")
     return cloud_of(columns, faces=triangles_of(polygons))

@@ -8,11 +8,20 @@ import numpy as np
 from sq_perception.errors import InputError
 from sq_perception.files.cloud import AXES, CloudFile, Column, cloud_of, require_all
 from sq_perception.files.formats.columns import REMEDY, first_coordinate, named, named_by_user, plain_name
-from sq_perception.files.formats.dialect import Dialect, cells_of, dialect_of, is_missing, is_number, to_numbers
+from sq_perception.files.formats.dialect import (
+    SPREADSHEET_ERROR,
+    Dialect,
+    cells_of,
+    dialect_of,
+    is_missing,
+    is_number,
+    to_numbers,
+)
 from sq_perception.files.formats.text import Line, decode, lines_of
 
-_COMMENT = re.compile(r"\s*(#(?!N/A)|//|%)+")
-_TRAILING_COMMENT = re.compile(r"\s+(#(?!N/A)|//)[^\"]*$")
+_COMMENT = re.compile(rf"\s*((?!{SPREADSHEET_ERROR})#|//|%|```)+")
+_TRAILING_COMMENT = re.compile(rf'\s+((?!{SPREADSHEET_ERROR})#|//)[^"]*$')
+_HOLDS_NUMBER = re.compile(r"^\W*(\d+(e[-+]?\d+)?|nan)\W*$|\d[.,]\d", re.IGNORECASE)
 _EMPTY_CELLS = ' \t,;|"'
 _SPLIT_DECIMAL = re.compile(r"0\d+|-0")
 
@@ -20,7 +29,7 @@ _SPLIT_DECIMAL = re.compile(r"0\d+|-0")
 def parse(data: bytes, names: Sequence[str] | None = None) -> CloudFile:
     text = decode(data)
     lines = [line for line in lines_of(text) if line.text.strip(_EMPTY_CELLS)]
-    body = _without_comments(lines) if re.search("#|//|%", text) else lines
+    body = _without_comments(lines) if re.search("#|//|%|```", text) else lines
     dialect = dialect_of(body)
     rows = _rows(body, dialect)
     header = _header([line for line in lines[: rows[0].number] if line.number < rows[0].number], dialect)
@@ -63,11 +72,8 @@ def _starts_data(cells: list[str], dialect: Dialect) -> bool:
     numbers, filled = sum(map(is_number, cells)), [cell for cell in cells if not is_missing(cell)]
     if len(cells) == dialect.width and numbers >= dialect.numbers:
         return True
-    return (
-        numbers >= 2
-        and 2 * numbers >= len(filled)
-        and (is_number(filled[0]) or any("." in c for c in filled[1:] if is_number(c)))
-    )
+    fractions = sum(is_number(cell) and not cell.isdecimal() for cell in filled)
+    return numbers >= 2 and 2 * numbers >= len(filled) and (is_number(filled[0]) or fractions >= 2)
 
 
 def _numbers_the_columns(rows: list[Line], dialect: Dialect) -> bool:
@@ -136,7 +142,7 @@ def _aligned(line: Line, names: list[str], columns: list[list[str]]) -> list[str
 
 def _unnamed(columns: list[list[str]], rows: list[Line], dialect: Dialect) -> dict[str, list[str]]:
     """The first three columns of numbers, after an index if there is one."""
-    numeric = [column for column in columns if 2 * sum(map(is_number, column[:1000])) > sum(map(bool, column[:1000]))]
+    numeric = [column for column in columns if any(map(_HOLDS_NUMBER.search, column))]
     if len(numeric) < 3:
         raise InputError(f"only {len(numeric)} of its columns hold numbers")
     if dialect.separator == "," and len(numeric) >= 6 and not any("." in row.text for row in rows):

@@ -1,0 +1,74 @@
+"""Bags of a simulated camera on a moving arm."""
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from sq_perception.files.bags import Recorded
+from sq_perception.simulation import DepthCamera, tabletop
+
+rosbag1, rosbag2, typesys = (pytest.importorskip(f"rosbags.{name}") for name in ("rosbag1", "rosbag2", "typesys"))
+
+START, RATE = 1_700_000_000 * 10**9, 10
+CAMERA_TO_WRIST = np.array([[0, -1, 0, 0.05], [1, 0, 0, 0], [0, 0, 1, 0.1], [0, 0, 0, 1]])
+
+
+class Recording:
+    def __init__(self, ros1=False):
+        self.ros1, self.messages = ros1, []
+        self._store = typesys.get_typestore(typesys.Stores.ROS1_NOETIC if ros1 else typesys.Stores.ROS2_HUMBLE)
+        if ros1:
+            definition = "geometry_msgs/TransformStamped[] transforms"
+            self._store.register(typesys.get_types_from_msg(definition, "tf2_msgs/msg/TFMessage"))
+
+    def film(self, count, topic="/clusters", transform_delay=0.0, objects=None):
+        """By default of a can and a ball that stand still. The static transform is recorded last of all."""
+        rng = np.random.default_rng(0)
+        for number in range(count):
+            stamp = START + number * 10**9 // RATE
+            camera = DepthCamera.looking_at((0.02 * number, -0.6, 0.5), (0, 0, 0), width=160, height=120, focal=200)
+            view = camera.render(tabletop(0)[1:3] if objects is None else objects, rng=rng)
+            wrist_to_world = camera.camera_to_world @ np.linalg.inv(CAMERA_TO_WRIST)
+            self._add(
+                "/tf", stamp + int(transform_delay * 1e9), self._transform(stamp, "world", "wrist", wrist_to_world)
+            )
+            self._add(topic, stamp + 1, self._cloud(stamp, view))
+        self._add("/tf_static", stamp + 10**9, self._transform(0, "wrist", "camera", CAMERA_TO_WRIST))
+        return self
+
+    def write(self, path, storage="MCAP"):
+        options = {} if self.ros1 else {"version": 8, "storage_plugin": rosbag2.StoragePlugin[storage]}
+        with (rosbag1 if self.ros1 else rosbag2).Writer(path, **options) as writer:
+            connections = {
+                topic: writer.add_connection(topic, kind, typestore=self._store)
+                for topic, kind in {message.topic: message.kind for message in self.messages}.items()
+            }
+            for message in sorted(self.messages, key=lambda message: message.time):
+                writer.write(connections[message.topic], message.time, message.data)
+
+    def _add(self, topic, time, message):
+        serialize = self._store.serialize_ros1 if self.ros1 else self._store.serialize_cdr
+        self.messages.append(Recorded(topic, time, message.__msgtype__, bytes(serialize(message, message.__msgtype__))))
+
+    def _make(self, kind, *values):
+        return self._store.types[kind.replace("/", "/msg/")](*values)
+
+    def _header(self, stamp, frame):
+        time = self._make("builtin_interfaces/Time", *divmod(stamp, 10**9))
+        return self._make("std_msgs/Header", *([0] if self.ros1 else []), time, frame)
+
+    def _transform(self, stamp, parent, child, matrix):
+        translation = self._make("geometry_msgs/Vector3", *matrix[:3, 3])
+        rotation = self._make("geometry_msgs/Quaternion", *Rotation.from_matrix(matrix[:3, :3]).as_quat())
+        transform = self._make("geometry_msgs/Transform", translation, rotation)
+        stamped = self._make("geometry_msgs/TransformStamped", self._header(stamp, parent), child, transform)
+        return self._make("tf2_msgs/TFMessage", [stamped])
+
+    def _cloud(self, stamp, view):
+        height, width = view.labels.shape
+        rows = np.dstack([view.points, view.labels]).astype("<f4")
+        fields = [self._make("sensor_msgs/PointField", name, 4 * i, 7, 1) for i, name in enumerate([*"xyz", "label"])]
+        layout = (height, width, fields, False, 16, 16 * width)
+        return self._make(
+            "sensor_msgs/PointCloud2", self._header(stamp, "camera"), *layout, rows.ravel().view("u1"), False
+        )

@@ -1,0 +1,129 @@
+"""`track`, on bags of a camera that moves over a tabletop."""
+
+import json
+import sqlite3
+import tracemalloc
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from recording import RATE, START, Recording
+
+from sq_perception.clouds import decode_cloud
+from sq_perception.config import Config
+from sq_perception.files import load_results
+from sq_perception.files.bags import CLOUD_TYPES, Bag
+from sq_perception.simulation import tabletop
+
+SHARED = Path(__file__).parents[3] / "shared/data/formats"
+
+
+def frames(outcome):
+    assert outcome.code == 0, outcome.err
+    return [json.loads(line) for line in outcome.out.splitlines()]
+
+
+def shapes(outcome):
+    return [[(item["id"], item["size"], item["pose"]) for item in frame["objects"]] for frame in frames(outcome)]
+
+
+def test_objects_hold_still_in_the_target_frame_though_tf_comes_late(run):
+    Recording().film(4, transform_delay=0.05).write("bag")
+    outcome = run("track", "bag", "--target-frame", "world", "--json")
+    assert [frame["stamp"] for frame in frames(outcome)] == [START + n * 10**9 // RATE for n in range(4)]
+    for frame in frames(outcome):
+        assert frame["frame_id"] == "world"
+        assert [item["id"] for item in frame["objects"]] == [1, 2]
+        centres = [np.array(item["pose"])[:3, 3] for item in frame["objects"]]
+        np.testing.assert_allclose(centres, [body.pose[:3, 3] for body in tabletop(0)[1:3]], atol=0.005)
+
+
+def test_every_kind_of_bag_gives_the_same(run):
+    Recording().film(2).write("mcap")
+    Recording().film(2).write("sqlite", storage="SQLITE3")
+    Recording(ros1=True).film(2).write("old.bag")
+    with closing(sqlite3.connect("sqlite/sqlite.db3")) as database, database:
+        database.execute("DELETE FROM message_definitions")  # Humble records none.
+    bags = ["mcap", "mcap/mcap.mcap", "mcap/metadata.yaml", "sqlite", "sqlite/sqlite.db3", "old.bag"]
+    first, *others = (shapes(run("track", bag, "--target-frame", "world", "--json")) for bag in bags)
+    assert [len(frame) for frame in first] == [2, 2]
+    assert all(other == first for other in others)
+
+
+def test_table_saved_file_and_mesh(run):
+    Recording().film(3).write("bag")
+    code, out, _ = run("track", "bag", "--save", "a.json", "--mesh", "a.ply")
+    assert code == 0
+    assert [(line.split()[0], line.split()[-1]) for line in out.splitlines()[1:3]] == [("1", "3"), ("2", "3")]
+    assert [(record.frame, record.id) for record in load_results("a.json")] == [(n // 2, n % 2 + 1) for n in range(6)]
+    assert run("show", "a.json", "--mesh", "b.ply").code == 0
+    assert Path("a.ply").read_bytes() == Path("b.ply").read_bytes()
+    assert [item["age"] for item in json.loads(run("show", "a.json", "--frame", 1, "--json").out)] == [2, 2]
+    assert "the last that has is 2" in run("show", "a.json", "--frame", 9).err
+
+
+def test_topics_are_listed_when_the_choice_is_unclear(run):
+    Recording().film(1, "/left/points").film(2, "/right/points").write("bag")
+    for words in ([], ["--topic", "points"], ["--topic", "/typo"]):
+        code, _, err = run("track", "bag", *words)
+        assert code == 1
+        assert "/left/points (1 messages)\n  /right/points (2 messages)" in err
+    assert len(frames(run("track", "bag", "--topic", "right/points", "--json"))) == 2
+
+
+def test_a_damaged_message_costs_only_itself(run):
+    recording = Recording().film(3)
+    index = [index for index, message in enumerate(recording.messages) if message.topic == "/clusters"][1]
+    recording.messages[index] = recording.messages[index]._replace(data=recording.messages[index].data[:500])
+    recording.write("bag")
+    outcome = run("track", "bag", "--json")
+    assert [len(frame["objects"]) for frame in frames(outcome)] == [2, 2]
+    assert "is damaged" in outcome.err
+
+
+def test_a_missing_transform_is_said_once_and_leaves_the_old_output(run):
+    Recording().film(3).write("bag")
+    Path("old.json").write_text("old")
+    code, _, err = run("track", "bag", "--target-frame", "map", "--save", "old.json")
+    assert (code, Path("old.json").read_text()) == (1, "old")
+    assert "from 'camera' to 'map'" in err
+    assert "3 times" in err
+    assert len(err.splitlines()) == 3
+
+
+@pytest.mark.parametrize(("name", "file"), [("bag", "bag/bag.mcap"), ("bag", "bag/bag.db3"), ("old.bag", "old.bag")])
+def test_a_truncated_bag_is_an_error(run, name, file):
+    Recording(ros1=name == file).film(2).write(name, storage="SQLITE3" if file.endswith("db3") else "MCAP")
+    data = Path(file).read_bytes()
+    for length in (len(data) // 2, 0):
+        Path(file).write_bytes(data[:length])
+        code, _, err = run("track", name)
+        assert code == 1
+        assert "truncated" in err
+
+
+def test_memory_does_not_grow_with_the_bag(run):
+    peaks = []
+    for count in (10, 10, 60):  # The first run pays for the imports.
+        Recording().film(count, objects=[]).write(name := f"bag{len(peaks)}")
+        tracemalloc.start()
+        assert f"frames: {count}" in run("track", name, "--target-frame", "world").out
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < 0.15 * Path("bag2/bag2.mcap").stat().st_size
+
+
+@pytest.mark.skipif(not SHARED.exists(), reason="needs the public sample files")
+def test_public_samples_read_as_listed(run):
+    for name in ("test_bag_mcap/test_bag_mcap.mcap", "test_bag_sqlite3/test_bag_sqlite3.db3"):
+        bag = Bag(SHARED / "rosbags-rs" / name)
+        assert (len(bag.topics()), bag.topics(CLOUD_TYPES)) == (94, {"/test/sensor_msgs/point_cloud2": 2})
+        first, _ = bag.read(bag.topics(CLOUD_TYPES), CLOUD_TYPES)
+        cloud = decode_cloud(bag.decode(first), Config().input)
+        assert (cloud.frame_id, np.ptp(cloud.points, axis=0).tolist(), len(cloud.points)) == ("test_frame", [0] * 3, 3)
+        assert len(frames(run("track", bag.name, "--json"))) == 2
+    lidar = bag.decode(first._replace(data=(SHARED / "cloudini/dds_message.bin").read_bytes()))
+    points = decode_cloud(lidar, Config().input).points
+    assert len(points) == 64000
+    np.testing.assert_allclose(np.ptp(points, axis=0), [87.4, 112.4, 11.67], rtol=1e-3)
