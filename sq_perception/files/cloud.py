@@ -67,7 +67,10 @@ def triangles_of(polygons: Sequence[Sequence[int]] | Column) -> Indices:
     if isinstance(polygons, np.ndarray) and polygons.shape[1:] == (3,):
         return polygons.astype(np.int64)
     fans = [(corners[0], corners[i], corners[i + 1]) for corners in polygons for i in range(1, len(corners) - 1)]
-    return np.array(fans, dtype=np.int64).reshape(-1, 3)
+    try:
+        return np.array(fans, dtype=np.int64).reshape(-1, 3)
+    except (OverflowError, ValueError) as error:
+        raise InputError(f"a face names a vertex that cannot be: {error}") from error
 
 
 def require_all(promised: int, found: int, what: str) -> None:

@@ -16,8 +16,6 @@ from sq_perception.files import load_results
 from sq_perception.files.bags import CLOUD_TYPES, Bag
 from sq_perception.simulation import tabletop
 
-SHARED = Path(__file__).parents[3] / "shared/data/formats"
-
 
 def frames(outcome):
     assert outcome.code == 0, outcome.err
@@ -49,6 +47,42 @@ def test_every_kind_of_bag_gives_the_same(run):
     first, *others = (shapes(run("track", bag, "--target-frame", "world", "--json")) for bag in bags)
     assert [len(frame) for frame in first] == [2, 2]
     assert all(other == first for other in others)
+
+
+def test_a_bag_gives_what_the_running_node_publishes(run, rig):
+    from rclpy.qos import DurabilityPolicy, QoSProfile
+    from sensor_msgs.msg import PointCloud2
+    from tf2_msgs.msg import TFMessage
+
+    from sq_perception.ros.reading import from_message
+    from sq_perception_msgs.msg import SuperquadricArray
+
+    Path("node.yaml").write_text("/**:\n  ros__parameters: {target_frame: world, transform_timeout: 10.0}\n")
+    recording = Recording().film(4, objects=tabletop(0))
+    recording.write("bag")
+    rig.start_node(None, "--params-file", "node.yaml")
+    arrays = rig.listen(SuperquadricArray, "/superquadrics")
+    publishers = {
+        "/tf_static": rig.publisher(
+            TFMessage, "/tf_static", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        ),
+        "/tf": rig.publisher(TFMessage, "/tf"),
+        "/clusters": rig.publisher(PointCloud2, "/clusters"),
+    }
+    rig.wait(lambda: rig.node.count_publishers("/superquadrics"))
+    rig.spin(0.5)
+    for message in [recording.messages[-1], *recording.messages[:-1]]:
+        answered = len(arrays)
+        publishers[message.topic].publish(message.data)
+        if message.topic == "/clusters":
+            rig.wait(lambda answered=answered: len(arrays) > answered, "superquadrics")
+
+    assert len(arrays) == 4 and len(arrays[0].superquadrics) == 5
+    for array, frame in zip(arrays, frames(run("track", "bag", "--params", "node.yaml", "--json")), strict=True):
+        for published, item in zip(array.superquadrics, frame["objects"], strict=True):
+            assert [published.id, published.model, published.point_count] == [item["id"], item["model"], item["points"]]
+            for name, values in from_message(published).to_dict().items():
+                np.testing.assert_allclose(values, item[name], atol=1e-9)
 
 
 def test_table_saved_file_and_mesh(run):
@@ -114,16 +148,15 @@ def test_memory_does_not_grow_with_the_bag(run):
     assert peaks[2] - peaks[1] < 0.15 * Path("bag2/bag2.mcap").stat().st_size
 
 
-@pytest.mark.skipif(not SHARED.exists(), reason="needs the public sample files")
-def test_public_samples_read_as_listed(run):
+def test_public_samples_read_as_listed(run, shared_data):
     for name in ("test_bag_mcap/test_bag_mcap.mcap", "test_bag_sqlite3/test_bag_sqlite3.db3"):
-        bag = Bag(SHARED / "rosbags-rs" / name)
+        bag = Bag(shared_data / "formats/rosbags-rs" / name)
         assert (len(bag.topics()), bag.topics(CLOUD_TYPES)) == (94, {"/test/sensor_msgs/point_cloud2": 2})
         first, _ = bag.read(bag.topics(CLOUD_TYPES), CLOUD_TYPES)
         cloud = decode_cloud(bag.decode(first), Config().input)
         assert (cloud.frame_id, np.ptp(cloud.points, axis=0).tolist(), len(cloud.points)) == ("test_frame", [0] * 3, 3)
         assert len(frames(run("track", bag.name, "--json"))) == 2
-    lidar = bag.decode(first._replace(data=(SHARED / "cloudini/dds_message.bin").read_bytes()))
+    lidar = bag.decode(first._replace(data=(shared_data / "formats/cloudini/dds_message.bin").read_bytes()))
     points = decode_cloud(lidar, Config().input).points
     assert len(points) == 64000
     np.testing.assert_allclose(np.ptp(points, axis=0), [87.4, 112.4, 11.67], rtol=1e-3)

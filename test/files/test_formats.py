@@ -3,7 +3,6 @@
 import io
 import re
 import struct
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +13,6 @@ from sq_perception.errors import InputError
 from sq_perception.files import read_cloud
 from sq_perception.files.formats import lzf
 
-SHARED = Path(__file__).parents[3] / "shared/data/formats"
 POINTS = np.array(sorted(np.random.default_rng(1).integers(-99, 99, (12, 3)).tolist())) / 8
 LABELS = np.array([1, 2, 2**32 - 1] * 4, np.uint32)
 POLYGONS = [[0, 1, 2], [3, 4, 5, 6], [7, 8, 9], [9, 10, 11]]
@@ -177,11 +175,10 @@ def test_the_cause_is_named(tmp_path, name, data, cause):
         read(tmp_path, name, data)
 
 
-@pytest.mark.skipif(not SHARED.exists(), reason="needs the public sample files")
-def test_public_samples_read_as_listed():
-    listed = re.findall(r"\| (\S+) \| (\d+) pts; extent ([^;]+);", (SHARED / "EXPECTED.md").read_text())
+def test_public_samples_read_as_listed(shared_data):
+    listed = re.findall(r"\| (\S+) \| (\d+) pts; extent ([^;]+);", (shared_data / "formats/EXPECTED.md").read_text())
     assert len(listed) > 40
     for name, count, extent in listed:
-        points = read_cloud(SHARED / name).points
+        points = read_cloud(shared_data / "formats" / name).points
         assert len(points) == int(count), name
         np.testing.assert_allclose(np.ptp(points, axis=0), np.array(extent.split(" x "), float), 1e-3, err_msg=name)

@@ -1,5 +1,6 @@
 """How a text table separates its cells and spells its numbers."""
 
+import contextlib
 import csv
 import re
 from collections import Counter
@@ -38,6 +39,8 @@ def cells_of(text: str, separator: str | None) -> list[str]:
             cells = [text]
     else:
         cells = text.split(separator)
+        if separator is None:
+            return cells
     return [cell.strip() for cell in cells]
 
 
@@ -67,6 +70,8 @@ def dialect_of(lines: Sequence[Line]) -> Dialect:
 
 def to_numbers(columns: Sequence[Sequence[str]], lines: Sequence[Line]) -> list[Array]:
     """Columns of cells that share a decimal mark. A missing cell becomes NaN."""
+    with contextlib.suppress(ValueError):
+        return [np.fromiter(map(float, column), float, len(column)) for column in columns]
     with_comma = [(line, cell) for column in columns for line, cell in zip(lines, column, strict=True) if "," in cell]
     if with_comma:
         cells = [cell for column in columns for cell in column]

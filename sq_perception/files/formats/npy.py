@@ -43,6 +43,8 @@ def _load(data: bytes) -> Column:
         shape, _, dtype = (npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0)(stream)
     except (ValueError, SyntaxError, TokenError) as error:
         raise InputError(f"it is truncated, or not NPY: {error}") from error
+    if min(shape, default=0) < 0:
+        raise InputError(f"its header declares the impossible shape {shape}")
     if dtype.hasobject:
         raise InputError("it holds pickled Python objects, which are unsafe to load; save an array of numbers")
     require_all(math.prod(shape) * dtype.itemsize, len(data) - stream.tell(), "bytes of data")

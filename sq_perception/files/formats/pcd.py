@@ -91,7 +91,7 @@ def _shape(header: dict[str, Line]) -> tuple[int, int]:
 
 def _viewpoint(header: dict[str, Line]) -> Array | None:
     """Writers fill in the origin when they know nothing, so only another position counts."""
-    if "VIEWPOINT" not in header:
+    if "VIEWPOINT" not in header or not header["VIEWPOINT"].text:
         return None
     position = numbers_of([header["VIEWPOINT"]], 3, exact=False)[0]
     return position if position.any() and np.isfinite(position).all() else None

@@ -29,7 +29,7 @@ _SPLIT_DECIMAL = re.compile(r"0\d+|-0")
 def parse(data: bytes, names: Sequence[str] | None = None) -> CloudFile:
     text = decode(data)
     lines = [line for line in lines_of(text) if line.text.strip(_EMPTY_CELLS)]
-    body = _without_comments(lines) if re.search("#|//|%|```", text) else lines
+    body = _without_comments(lines) if any(mark in text for mark in ("#", "//", "%", "```")) else lines
     dialect = dialect_of(body)
     rows = _rows(body, dialect)
     header = _header([line for line in lines[: rows[0].number] if line.number < rows[0].number], dialect)
@@ -57,8 +57,8 @@ def _rows(lines: list[Line], dialect: Dialect) -> list[Line]:
     above = {line.text for line in lines[:start]}
     if not counts or counts[0].number > lines[start].number:
         counts = []  # A lone number further down is a row cut short.
-    skipped = set(counts)
-    rows = [line for line in lines[start:] if line.text not in above and line not in skipped]
+    skipped = {line.number for line in counts}
+    rows = [line for line in lines[start:] if line.text not in above and line.number not in skipped]
     if len(rows) > 1 and _numbers_the_columns(rows, dialect):
         del rows[0]
     require_all(sum(int(line.text.strip(_EMPTY_CELLS)[:19]) for line in counts), len(rows), "points")
