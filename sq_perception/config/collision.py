@@ -15,4 +15,4 @@ class CollisionConfig(Group):
     tolerance: float = setting(
         0.003, "How far a surface may move before an update is sent, in metres; added to the margin.", (1e-5, 1.0)
     )
-    excluded_id: int = setting(-1, "A track to leave out, such as the one being grasped; -1 is none.", (-1, 2**31 - 1))
+    excluded_id: int = setting(-1, "A track to leave out, such as the one being grasped; -1 is none.", (-1, 2**32 - 1))

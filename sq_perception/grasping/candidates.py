@@ -29,15 +29,16 @@ class Candidates(NamedTuple):
 def propose(scene: Scene) -> Candidates:
     """Those above the table, the most promising first."""
     config = scene.gripper.config
-    found = [antipodal_chords(part, config.opening, np.arctan(config.friction)) for part in scene.parts]
+    preferred = _preferred_approach(scene)
+    first = -scene.parts[0].pose[:3, 2] if preferred is None else preferred
+    found = [antipodal_chords(part, config.opening, np.arctan(config.friction), -first) for part in scene.parts]
     chords, normals = (np.concatenate(field) for field in zip(*found, strict=True))
     parts = np.repeat(np.arange(len(found)), [len(some.ends) for some in found])
     middles, axes = chords.mean(axis=1), chords[:, 1] - chords[:, 0]
     axes /= np.linalg.norm(axes, axis=1, keepdims=True)
     merit = _balance(scene, middles) * (0.4 + 0.6 * scene.visibility(chords, normals).mean(axis=1))
 
-    preferred = _preferred_approach(scene)
-    approaches = _around(axes, scene.parts[0].pose[:3, 2] if preferred is None else preferred)
+    approaches = _around(axes, first)
     ease = np.ones(approaches.shape[:2]) if preferred is None else 0.75 + 0.25 * approaches @ preferred
     promise = (merit[:, None] * ease)[..., None] * _REACH_MERITS
 

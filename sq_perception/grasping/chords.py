@@ -11,6 +11,7 @@ from sq_perception.geometry.superquadric import Superquadric
 _SURFACE_SEEDS = 120
 _SPINE_HEIGHTS = np.array([0, -0.2, 0.2, -0.45, 0.45, -0.7, 0.7])
 _SPINE_TURNS = np.arange(8) * np.pi / 8
+_SET_OFFS = (0.15, 0.27, 0.38)  # in smallest half-lengths
 _MARCH = np.linspace(0, 1, 13)
 
 
@@ -21,9 +22,12 @@ class Chords(NamedTuple):
     """(N, 2, 3), outward."""
 
 
-def antipodal_chords(body: Superquadric, longest: float, cone: float) -> Chords:
-    """Chords no longer than `longest` that meet the surface within the angle `cone` of its normal at both ends."""
-    origins, directions = _first_guesses(body)
+def antipodal_chords(body: Superquadric, longest: float, cone: float, near_side: Array) -> Chords:
+    """Chords no longer than `longest` that meet the surface within the angle `cone` of its normal at both ends.
+
+    Some are set off towards the unit vector `near_side`, for fingers too short to reach the middle of a round body.
+    """
+    origins, directions = _first_guesses(body, near_side)
     for _ in range(3):
         lengths = _exits(body, origins, directions, longest)
         found = np.isfinite(lengths).all(axis=1) & (lengths[:, 1] > lengths[:, 0])
@@ -37,7 +41,7 @@ def antipodal_chords(body: Superquadric, longest: float, cone: float) -> Chords:
     return Chords(ends[usable], normals[usable])
 
 
-def _first_guesses(body: Superquadric) -> tuple[Array, Array]:
+def _first_guesses(body: Superquadric, near_side: Array) -> tuple[Array, Array]:
     """Along the normals of points all over the surface, across the z axis at several heights, and along that axis."""
     surface = body.surface_points(_SURFACE_SEEDS)
     normals = surface_normals(body, surface)
@@ -46,7 +50,10 @@ def _first_guesses(body: Superquadric) -> tuple[Array, Array]:
     across = np.vstack([np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]), (0, 0, 1)])
     centres = body.from_unit(spine)
     directions = _unit(body.from_unit(spine + 0.01 * across) - centres)
-    return np.vstack([centres, surface - 0.01 * body.size.min() * normals]), np.vstack([directions, normals])
+    middle = spine[:, 2] == 0
+    set_off = [centres[middle] + share * body.size.min() * near_side for share in _SET_OFFS]
+    origins = np.vstack([centres, *set_off, surface - 0.01 * body.size.min() * normals])
+    return origins, np.vstack([directions, *[directions[middle]] * len(set_off), normals])
 
 
 def _exits(body: Superquadric, origins: Array, directions: Array, reach: float) -> Array:

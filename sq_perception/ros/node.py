@@ -14,6 +14,7 @@ from sq_perception.config import Config
 from sq_perception.config.parameter_file import NODE_NAME
 from sq_perception.errors import ConfigError
 from sq_perception.pipeline import Frame
+from sq_perception.ros.grasp_service import GraspService
 from sq_perception.ros.inputs import OVERRIDABLE
 from sq_perception.ros.log import ThrottledLog
 from sq_perception.ros.markers import Markers
@@ -21,10 +22,11 @@ from sq_perception.ros.messages import array_message, transform_message
 from sq_perception.ros.names import frame_prefix
 from sq_perception.ros.output import Output, OutputThread
 from sq_perception.ros.parameters import declare_parameters, watch_parameters
+from sq_perception.ros.planning_scene import PlanningScene
 from sq_perception.ros.stream import Stream
 from sq_perception_msgs.msg import SuperquadricArray
 
-OUTPUTS: list[type[Output]] = [Markers]
+OUTPUTS: list[type[Output]] = [Markers, PlanningScene, GraspService]
 
 
 class SuperquadricNode(LifecycleNode):

@@ -1,0 +1,116 @@
+"""A node that is fed known objects, and MoveIt's messages."""
+
+import hashlib
+import importlib.util
+import itertools
+import os
+import sys
+
+import numpy as np
+import pytest
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from sensor_msgs.msg import PointCloud2
+
+from sq_perception.environment import activate, build_interface_package, ensure_messages, write_interface_package
+
+ensure_messages()
+
+# A type is only its name and fields. These are those of moveit_msgs from Humble on.
+COLLISION_OBJECT = """
+std_msgs/Header header
+geometry_msgs/Pose pose
+string id
+object_recognition_msgs/ObjectType type
+shape_msgs/SolidPrimitive[] primitives
+geometry_msgs/Pose[] primitive_poses
+shape_msgs/Mesh[] meshes
+geometry_msgs/Pose[] mesh_poses
+shape_msgs/Plane[] planes
+geometry_msgs/Pose[] plane_poses
+string[] subframe_names
+geometry_msgs/Pose[] subframe_poses
+byte ADD=0
+byte REMOVE=1
+byte APPEND=2
+byte MOVE=3
+byte operation
+"""
+PACKAGES = [
+    ("object_recognition_msgs", {"msg/ObjectType.msg": "string key\nstring db\n"}, ["std_msgs"]),
+    (
+        "moveit_msgs",
+        {"msg/CollisionObject.msg": COLLISION_OBJECT},
+        ["std_msgs", "geometry_msgs", "shape_msgs", "object_recognition_msgs"],
+    ),
+]
+
+
+@pytest.fixture(scope="session")
+def moveit_environment(request, tmp_path_factory):
+    """The environment variables with which a process finds moveit_msgs; it is built, once, unless installed."""
+    if importlib.util.find_spec("moveit_msgs"):
+        return {}
+    key = hashlib.sha256(repr((PACKAGES, sys.prefix, sys.version, np.__version__)).encode()).hexdigest()[:12]
+    cache = getattr(request.config, "cache", None)
+    prefix = cache.mkdir(f"moveit_msgs_{key}") if cache else tmp_path_factory.mktemp("moveit_msgs")
+    if not (prefix / "built").exists():
+        for package in PACKAGES:
+            build_interface_package(write_interface_package(tmp_path_factory.mktemp("source"), *package), prefix)
+        (prefix / "built").touch()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "environ", dict(os.environ))
+        activate(prefix)
+        return {name: value for name, value in os.environ.items() if str(prefix) in value}
+
+
+@pytest.fixture
+def moveit(moveit_environment, monkeypatch):
+    for name, value in moveit_environment.items():
+        monkeypatch.setenv(name, value)
+
+
+@pytest.fixture
+def cell(rig):
+    return lambda parameters=None: Cell(rig, parameters or {})
+
+
+class Cell:
+    """The node in its own process, looking at objects on the plane z = 0 of the frame `world`."""
+
+    def __init__(self, rig, parameters):
+        from sq_perception_msgs.msg import SuperquadricArray
+
+        self.rig = rig
+        defaults = {"table.plane": [0.0, 0.0, 1.0, 0.0], "use_viewpoint": False, "input.new_object_rate": 0.0}
+        self.process = rig.start_node(defaults | parameters)
+        self.arrays = rig.listen(SuperquadricArray, "superquadrics")
+        self._clouds = rig.publisher(PointCloud2, "clusters")
+        self._frames = itertools.count(1)
+
+    def show(self, *objects):
+        """Publish one frame, each object a body or a list of them, and return the node's answer in their order."""
+        from sq_perception.ros.camera import cloud_message
+        from sq_perception.ros.messages import header_message
+
+        clusters = [_skin(item if isinstance(item, list) else [item]) for item in objects]
+        labels = np.repeat(np.arange(1, len(clusters) + 1), [len(points) for points in clusters]).astype(np.uint32)
+        for _ in range(30):  # the first frames may go out before both sides have matched
+            header = header_message(next(self._frames) * 100_000_000, "world")
+            self._clouds.publish(cloud_message(header, np.vstack(clusters), {"label": labels}))
+            for _ in range(100):
+                self.rig.spin(0.02)
+                if self.arrays and self.arrays[-1].header == header:
+                    return sorted(self.arrays[-1].superquadrics, key=lambda item: item.label)
+        raise AssertionError(self.process.log)
+
+    def set(self, name, value):
+        from sq_perception.config.parameter_file import NODE_NAME
+
+        request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
+        return self.rig.call(SetParameters, f"{NODE_NAME}/set_parameters", request).results[0]
+
+
+def _skin(parts):
+    points = np.vstack([part.surface_points(800) for part in parts])
+    return points[np.min([part.gauge(points) for part in parts], axis=0) > 0.999]
