@@ -44,7 +44,7 @@ class Markers(Output):
         before, self._shown = self._shown, {}
         triangles = []
         for track in frame.tracks:
-            pair = self._shown[track.id] = before.pop(track.id, None) or _new_pair(track.id)
+            pair = self._shown[track.id] = before.pop(track.id) if track.id in before else _new_pair(track.id)
             triangles.append(self._update(*pair, track, frame))
         markers = [marker for pair in self._shown.values() for marker in pair] + self._deletions(before)
         self._publisher.publish(_with_points(MarkerArray(markers=markers), triangles))

@@ -102,7 +102,7 @@ class Rig:
         return messages
 
     def call(self, kind: Any, service: str, request: Any = None) -> Any:
-        client = self.node.create_client(kind, service)
+        client: Any = self.node.create_client(kind, service)
         self.wait(client.service_is_ready, f"the service {service}")
         future = client.call_async(request or kind.Request())
         self.wait(future.done, f"an answer from {service}")

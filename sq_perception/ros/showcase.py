@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from rclpy.serialization import deserialize_message
+from scipy.spatial import cKDTree
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
@@ -108,4 +109,7 @@ def _scene(shown: MarkerArray, cloud: Cloud, config: Config) -> Scene:
         points = min(scene.clusters, key=lambda points: np.linalg.norm(points.mean(axis=0) - corners.mean(axis=0)))
         colour = marker.color.r, marker.color.g, marker.color.b
         bodies.append(Body(mesh, colour, texts[marker.id], points[spread(len(points), _DRAWN_POINTS)]))
-    return Scene(bodies, valid_points(cloud.points), np.zeros(3), None if table is None else table[:3])
+    rest = valid_points(cloud.points)
+    if scene.clusters:
+        rest = rest[cKDTree(np.vstack(scene.clusters)).query(rest, distance_upper_bound=0.004)[0] == np.inf]
+    return Scene(bodies, rest, np.zeros(3), None if table is None else table[:3])

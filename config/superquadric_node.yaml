@@ -1,0 +1,138 @@
+# Every parameter of the node, at its default. Copy this file and keep what you change.
+# `sq-perception fit` and `track` read it too. Lists that are empty by default are commented out, since ROS
+# cannot type an empty list.
+/**:
+  ros__parameters:
+    # Configure and activate at start-up; false leaves that to a lifecycle manager.
+    autostart: true
+    # Publish a TF frame for each object.
+    publish_tf: true
+
+    # Frame to track and publish in, looked up through TF; empty is the cloud's frame.
+    target_frame: ""
+    # Frame whose origin is the sensor; empty is the cloud's frame.
+    sensor_frame: ""
+    # Infer the hidden side from the sensor's position; false for fused views.
+    use_viewpoint: true
+    # Seconds to wait for a transform before dropping the frame.
+    transform_timeout: 0.1
+    # An object's TF frame is this and its id; empty is superquadric_, after the node's namespace if it has one.
+    frame_prefix: ""
+
+    input:
+      # PointCloud2 topics, whose clouds are gathered into frames.
+      topics: ["clusters"]
+      # Field that tells objects apart; auto takes label, cluster_id or instance; none makes one object.
+      label_field: auto
+      # Labels that are no object; empty follows the field's usual convention.
+      # background: [0, 255]
+      # Messages stamped at most this many seconds apart form one frame.
+      gather_tolerance: 0.005
+      # Seconds to wait for the next message of an incomplete frame.
+      gather_wait: 0.025
+      # Seconds without a frame after which markers go; 0 keeps them.
+      timeout: 3.0
+      # A frame with more points is refused.
+      max_points: 20000000
+      # A frame with more clusters is refused.
+      max_clusters: 500
+      # Fits from scratch a second while others are tracked; the rest wait a frame. 0 is no limit.
+      new_object_rate: 60.0
+
+    table:
+      # Look for the table in the background points.
+      detect: true
+      # A known table [a, b, c, d] in the output frame, with ax + by + cz + d the height above it.
+      # plane: [0.0, 0.0, 1.0, -0.75]
+      # Points within this many metres of the table belong to it.
+      tolerance: 0.008
+
+    segmenter:
+      # Find the objects on a table in a raw depth cloud, ignoring any labels.
+      enabled: false
+      # Points further apart than this many metres are different objects.
+      gap: 0.015
+      # Anything taller or wider than this many metres is no object.
+      max_size: 0.5
+      # Points further than this many metres from the sensor are ignored.
+      max_range: 1.5
+      # Smaller clusters are ignored.
+      min_points: 200
+
+    fit:
+      # Family of shapes to fit; auto chooses the deformation.
+      # One of auto, rigid, tapered, bent, tapered_bent, ellipsoid, sphere, cylinder, box.
+      model: auto
+      # paper runs the paper's Algorithm 1 without our additions, and ignores viewpoint and table.
+      # One of default, paper.
+      method: default
+      # The paper's lambda: how softly points are assigned to the surface.
+      fuzziness: 3.0
+      # The paper's w: the share of points expected to be outliers.
+      outlier_weight: 0.1
+      # Points used in the last stage of a fit; larger clouds are thinned.
+      max_points: 2048
+
+    tracking:
+      # Use the segmenter's labels as ids, instead of matching by geometry.
+      trust_labels: false
+      # Frames for which an unseen object keeps its id.
+      max_missed_frames: 10
+      # Fastest motion that keeps an id, in metres (the points' unit) a second.
+      max_speed: 1.5
+      # Ids count up to this and then reuse the longest unused, which bounds the TF frames.
+      id_limit: 1000
+      # Objects fitted at once; 0 is one for each core, at most 4.
+      threads: 0
+
+    parts:
+      # Split each object into parts, in the background, and publish them under its id.
+      enabled: false
+      # Family of shapes for the parts.
+      # One of auto, rigid, tapered, bent, tapered_bent, ellipsoid, sphere, cylinder, box.
+      model: auto
+      # The most parts of one object.
+      max_parts: 6
+      # Seconds after which an object is split anew; 0 is never.
+      refresh: 5.0
+
+    markers:
+      # Vertices around a marker's surface; a multiple of 8.
+      resolution: 24
+      # From 0, invisible, to 1, solid.
+      opacity: 0.8
+
+    collision:
+      # Keep MoveIt's planning scene in step with the tracks; needs moveit_msgs.
+      enabled: false
+      # What encloses each object, or each of its parts.
+      # One of mesh, box, cylinder, sphere.
+      shape: mesh
+      # Least gap between an object and its collision shape, in metres.
+      margin: 0.002
+      # How far a surface may move before an update is sent, in metres; added to the margin.
+      tolerance: 0.003
+      # A track to leave out, such as the one being grasped; -1 is none.
+      excluded_id: -1
+
+    grasping:
+      # Gap between the pads of the open gripper.
+      opening: 0.085
+      # Length of a finger, from its tip to the palm.
+      finger_depth: 0.045
+      # Width of a finger's pad.
+      finger_width: 0.02
+      # Thickness of a finger along the closing axis.
+      finger_thickness: 0.01
+      # Size of the palm across the fingers; it spans both open fingers.
+      palm_width: 0.06
+      # Size of the palm along the approach.
+      palm_depth: 0.06
+      # Length of the straight approach that must be free.
+      approach_distance: 0.1
+      # Least gap between the open gripper and any object or the table.
+      clearance: 0.002
+      # Coefficient of friction between pad and object.
+      friction: 0.5
+      # Most grasps returned for one object.
+      max_grasps: 10

@@ -1,0 +1,8 @@
+import pytest
+from bench import Bench
+
+
+@pytest.fixture
+def start(rig):
+    """Starts the node in a process of its own, and returns a Bench that is connected to it."""
+    return lambda *arguments, **options: Bench(rig, *arguments, **options)
