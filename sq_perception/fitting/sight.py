@@ -44,7 +44,7 @@ class Sight:
 
     def project(self, points: Array) -> Array:
         """(3, N) points as rows: the two image coordinates, and the depth beyond the cluster's centre."""
-        image = np.einsum("ij,jn->in", self.axes.astype(np.float32), points)
+        image = self.axes.astype(np.float32) @ points
         image[:2] /= np.maximum(1 + image[2] / self.distance, 0.1)
         return image
 
@@ -78,17 +78,19 @@ class Sight:
         planes[:, NORMAL] = (_COMPASS @ self.axes[:2] - lean[:, None] * self.axes[2]) / lengths[:, None]
         planes[:, OFFSET] = reach / lengths
         planes[:, [SCALE, WALL, REACH, WELL]] = np.hypot(0.03, pixel / 4), 1.0, 0.05, 0.1
-        cut = np.zeros(_SIDES, dtype=bool)
-        for other in occluders:
-            cut |= self._cut_by(cloud, other, rim, 0.1 + 3 * pixel)
-        planes[cut, WALL], planes[cut, WELL] = 0.01, 0
+        if occluders:
+            cut = self._cut_by(cloud, occluders, rim, 0.1 + 3 * pixel)
+            planes[cut, WALL], planes[cut, WELL] = 0.01, 0
         return planes
 
-    def _cut_by(self, cloud: Cloud, other: Array, rim: Array, margin: float) -> Mask:
+    def _cut_by(self, cloud: Cloud, occluders: Sequence[Array], rim: Array, margin: float) -> Mask:
         """Which points of the rim have a nearer point of another cluster beside them in the image."""
+        others = np.concatenate([other[:: len(other) // 1000 + 1] for other in occluders]).T.copy()
         with np.errstate(all="ignore"):
-            image = self.project((other[:: len(other) // 1500 + 1] - cloud.units.centre).T / cloud.units.radius)
-            image = image[:, (np.abs(image[:2]) < np.abs(rim[:2]).max(axis=1, keepdims=True) + margin).all(axis=0)]
+            image = self.project((others - cloud.units.centre[:, None]) / cloud.units.radius)
+            wide, high = np.abs(rim[:2]).max(axis=1) + margin
+            near = (np.abs(image[0]) < wide) & (np.abs(image[1]) < high) & (image[2] < rim[2].max())
+            image = image.compress(near, axis=1)
             return np.asarray(((_squared_gaps(rim, image) < margin**2) & (image[2] < rim[2, :, None])).any(axis=1))
 
 

@@ -70,7 +70,7 @@ class Follower:
             cloud, hints, _ = without_floor(cloud, hints, self.config)
         if hints.viewpoint is not None and SEEN_FROM_BEHIND in self.result.dropped_hints:
             hints = hints.without_viewpoint(SEEN_FROM_BEHIND)
-        checked = not self.result.dropped_hints and self.frames_since_revision + 1 < _REFRESH_FRAMES
+        checked = not self.result.dropped_hints and (self.frames_since_revision + 1) % _REFRESH_FRAMES > 0
         evidence = Evidence.of(cloud, hints, self.config, trust_viewpoint=checked)
         last = self._candidate(cloud.units)
         guesses = np.array([last] * len(shifts))
@@ -78,26 +78,38 @@ class Follower:
         guesses[:, VARIANCE] += 0.005
         return Sighting(evidence, place(evidence, last, guesses))
 
-    def needs_search(self, sighting: Sighting) -> bool:
-        """Whether the next step may cost as much as a cold fit."""
-        return self.is_contradicted(sighting) or (self.sides_seen + 1 in _SEARCHES and self._is_novel(sighting))
+    def needs_work(self, sighting: Sighting) -> bool:
+        """Whether the shape should be fitted again: it is wrong, the view shows a new side, or its last fit is old."""
+        due = self.frames_since_revision + 1 >= _REFRESH_FRAMES or self._is_novel(sighting)
+        return self.is_contradicted(sighting) or (due and not self._overhangs(sighting.placement))
 
     def is_contradicted(self, sighting: Sighting) -> bool:
         """The points have left the surface, or the outline has been too small for too long to be a passing hand."""
         shrunk = self._overhangs(sighting.placement) and self.overhanging_frames + 1 >= _OVERHANG_FRAMES
         return shrunk or self._is_poor(sighting.placement, sighting.evidence)
 
-    def advanced(self, sighting: Sighting) -> Follower:
-        """The cheap step: the new pose, and the shape refined if the view is new or the last one is old."""
-        due = self.frames_since_revision + 1 >= _REFRESH_FRAMES or self._is_novel(sighting)
-        if due and not self.needs_search(sighting) and not self._overhangs(sighting.placement):
-            return self._revised(sighting, search_widely=False)
-        return self.moved(sighting)
+    def moved(self, sighting: Sighting) -> Follower:
+        """The cheap step: the same shape in its new place."""
+        placement = sighting.placement
+        turn = np.zeros((6, 6))
+        turn[:3, :3] = turn[3:, 3:] = rotation_of(placement.candidate) @ self.result.superquadric.pose[:3, :3].T
+        result = replace(
+            self.result,
+            pose_covariance=turn @ self.result.pose_covariance @ turn.T,
+            iterations=placement.iterations,
+            **agreement(sighting.evidence, placement.candidate),
+        )
+        return replace(
+            self,
+            result=result,
+            overhanging_frames=(self.overhanging_frames + 1) * self._overhangs(placement),
+            frames_since_revision=self.frames_since_revision + 1,
+        )
 
-    def searched(self, sighting: Sighting, cloud: Cloud, hints: Hints) -> Follower:
+    def refitted(self, sighting: Sighting, cloud: Cloud, hints: Hints) -> Follower:
         """The costly step: look for a better shape, or for the same one far away, or start again."""
         if not self.is_contradicted(sighting):
-            return self._revised(sighting, search_widely=True)
+            return self._revised(sighting, search_widely=self.sides_seen + 1 in _SEARCHES and self._is_novel(sighting))
         evidence, fresh = sighting.evidence, Follower.start(cloud, hints, self.config, before=self)
         # A hard view suits no shape, so the old one is held to the standard of the fresh fit.
         lenient = replace(
@@ -147,23 +159,6 @@ class Follower:
         guesses[:, POSITION], guesses[:, ROTATION] = theirs[POSITION], [form[ROTATION] for form in forms]
         guesses[:, VARIANCE] += 0.005
         return guesses
-
-    def moved(self, sighting: Sighting) -> Follower:
-        placement = sighting.placement
-        turn = np.zeros((6, 6))
-        turn[:3, :3] = turn[3:, 3:] = rotation_of(placement.candidate) @ self.result.superquadric.pose[:3, :3].T
-        result = replace(
-            self.result,
-            pose_covariance=turn @ self.result.pose_covariance @ turn.T,
-            iterations=placement.iterations,
-            **agreement(sighting.evidence, placement.candidate),
-        )
-        return replace(
-            self,
-            result=result,
-            overhanging_frames=(self.overhanging_frames + 1) * self._overhangs(placement),
-            frames_since_revision=self.frames_since_revision + 1,
-        )
 
     def _revised(self, sighting: Sighting, search_widely: bool) -> Follower:
         evidence, model = sighting.evidence, MODELS[self.result.model]

@@ -88,7 +88,7 @@ class Tracker:
 
         stamp: seconds. One before the last resets the tracker.
         labels: one for each cluster; with `trust_labels` they are the ids.
-        max_cold_fits: at most this many costly searches in this frame, so that new objects do not hold up the rest.
+        max_cold_fits: fit at most this many shapes in this frame, so that new objects do not hold up the rest.
         """
         self._check(clusters, stamp, labels)
         hints = Hints.of(viewpoint, support_plane)
@@ -149,8 +149,8 @@ class Tracker:
             return
         shifts = [motion.drift(self._stamp), job.cloud.units.centre - motion.cluster.centre]
         job.sighting = follower.locate(job.cloud, job.hints, shifts)
-        if not follower.needs_search(job.sighting):
-            job.outcome = follower.advanced(job.sighting)
+        if not follower.needs_work(job.sighting):
+            job.outcome = follower.moved(job.sighting)
 
     def _search(self, jobs: list[_Job], limit: int | None) -> None:
         """The costly steps, in parallel: first for objects with no shape or a wrong one, then for better shapes."""
@@ -172,7 +172,7 @@ class Tracker:
     def _fit(self, job: _Job) -> None:
         before = job.known.follower if job.known else None
         if before is not None and job.sighting is not None:
-            job.outcome = before.searched(job.sighting, job.cloud, job.hints)
+            job.outcome = before.refitted(job.sighting, job.cloud, job.hints)
         else:
             job.outcome = Follower.start(job.cloud, job.hints, self.fit_config, before)
 
