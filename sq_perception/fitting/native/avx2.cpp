@@ -9,7 +9,7 @@
 #endif
 
 namespace sq::avx2 {
-constexpr int LANES = 8;
+constexpr int WIDTH = 8, PACK = 2;
 #include "descent.hpp"
 }  // namespace sq::avx2
 

@@ -9,7 +9,7 @@
 #endif
 
 namespace sq::avx512 {
-constexpr int LANES = 16;
+constexpr int WIDTH = 16, PACK = 1;
 #include "descent.hpp"
 }  // namespace sq::avx512
 

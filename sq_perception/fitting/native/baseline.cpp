@@ -2,7 +2,7 @@
 #include "kernel.hpp"
 
 namespace sq::baseline {
-constexpr int LANES = 4;
+constexpr int WIDTH = 4, PACK = 2;
 #include "descent.hpp"
 }  // namespace sq::baseline
 

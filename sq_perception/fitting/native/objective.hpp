@@ -18,12 +18,12 @@ template <int COUNT>
 void accumulate(const std::vector<Block>& blocks, double scale, Equations& equations) {
 #pragma GCC unroll 15
   for (int i = 0; i < COUNT; ++i) {
-    Floats sums[COUNT] = {}, slope = {};
+    Register sums[COUNT] = {}, slope = {};
     for (const Block& block : blocks) {
       const Floats weighted = block.row[i] * block.row[WEIGHT];
-      slope += weighted * block.row[RESIDUAL];
+      add_products(slope, weighted, block.row[RESIDUAL]);
 #pragma GCC unroll 15
-      for (int j = 0; j <= i; ++j) sums[j] += weighted * block.row[j];
+      for (int j = 0; j <= i; ++j) add_products(sums[j], weighted, block.row[j]);
     }
     equations.gradient[i] += scale * total(slope);
 #pragma GCC unroll 15
@@ -54,11 +54,12 @@ struct Sample {
 SQ_INLINE Sample load_sample(const Problem& problem, std::size_t start) {
   const std::size_t count = problem.count;
   const float* p = problem.points;
-  Sample sample = {{load(p, start, count), load(p + count, start, count), load(p + 2 * count, start, count)}, {}, {}};
+  Sample sample = {{load(p, start, count), load(p + count, start, count), load(p + 2 * count, start, count)},
+                   {}, all(1)};
   if (problem.sighted)
     sample.to_sensor = {load(p + 3 * count, start, count), load(p + 4 * count, start, count),
                         load(p + 5 * count, start, count)};
-  for (int lane = 0; lane < LANES; ++lane) sample.present[lane] = start + lane < count;
+  for (std::size_t lane = count - start; lane < LANES; ++lane) sample.present[lane] = 0;
   return sample;
 }
 
@@ -111,14 +112,17 @@ class Objective {
   // The membership update. Returns the points' cost.
   double weigh(const Candidate& candidate) {
     const Mixture mixture(settings_, candidate);
-    Floats members = {}, squares = {};
+    Register members = {}, squares = {};
     double log_likelihood = 0;
     for (std::size_t i = 0; i < points_.size(); ++i) {
       Block& block = points_[i];
       const Floats inlier = mixture.inlier_density(block), density = inlier + mixture.floor;
       const Floats membership = block.row[WEIGHT] = inlier / density;
-      members += membership, squares += membership * block.row[RESIDUAL] * block.row[RESIDUAL];
-      log_likelihood += total(logarithm(density) * samples_[i].present);
+      add_products(members, membership, all(1));
+      add_products(squares, membership, block.row[RESIDUAL] * block.row[RESIDUAL]);
+      Register logs = {};
+      add_products(logs, logarithm(density), samples_[i].present);
+      log_likelihood += total(logs);
     }
     members_ = total(members), squares_ = total(squares);
     return -settings_.evidence * log_likelihood / problem_.count;

@@ -38,8 +38,7 @@ struct Slices {
 template <int COUNT>
 SQ_INLINE Floats reach(const Body& body, const Slices& slices, const Vector& normal, Floats* jacobian) {
   const float dual = std::max(2 - body.e2, MIN_EXPONENT);
-  Floats best = all(-1e30f), rim_x = {}, rim_y = {}, by_e2 = {};
-  Ints winner = {};
+  Floats best = all(-1e30f), rim_x = {}, rim_y = {}, by_e2 = {}, winner = {};
   Floats x = {}, y = {}, width = {};
   LogNorm norm(x, y, dual);
   for (int i = 0; i < slices.count; ++i) {
@@ -52,15 +51,16 @@ SQ_INLINE Floats reach(const Body& body, const Slices& slices, const Vector& nor
       width = exponential(norm.value);
       x = width * norm.first_share / x, y = width * norm.second_share / y;
     }
-    const Floats value = width * slice.radius + normal.z * slice.rise + body.along(normal) * (slice.sag * body.curvature);
-    const Ints better = value > best;
-    best = better ? value : best, winner = better ? i - Ints{} : winner;
-    rim_x = better ? x : rim_x, rim_y = better ? y : rim_y, by_e2 = better ? norm.by_exponent : by_e2;
+    const Floats value =
+        width * slice.radius + normal.z * slice.rise + body.along(normal) * (slice.sag * body.curvature);
+    winner = if_above(value, best, all(i), winner), by_e2 = if_above(value, best, norm.by_exponent, by_e2);
+    rim_x = if_above(value, best, x, rim_x), rim_y = if_above(value, best, y, rim_y);
+    best = larger(value, best);
   }
   Section section = {};
   Foot foot = {};
   for (int lane = 0; lane < LANES; ++lane) {
-    const Slices::Slice& slice = slices.at[winner[lane]];
+    const Slices::Slice& slice = slices.at[int(winner[lane])];
     foot.point.x[lane] = rim_x[lane] * slice.radius, foot.point.y[lane] = rim_y[lane] * slice.radius;
     foot.point.z[lane] = slice.height;
     foot.ring_by_e1[lane] = slice.ring_by_e1, foot.height_by_e1[lane] = slice.height_by_e1;

@@ -52,8 +52,8 @@ struct LogNorm {
     const Floats gap = magnitude(log_a - log_b) * (2.0f / exponent), ratio = exponential(-gap);
     const Floats excess = log_ratio(ratio / (2.0f + ratio)), major = 1.0f / (1.0f + ratio), minor = ratio * major;
     value = larger(log_a, log_b) + excess * (0.5f * exponent);
-    first_share = log_a > log_b ? major : minor;
-    second_share = log_a > log_b ? minor : major;
+    first_share = if_above(log_a, log_b, major, minor);
+    second_share = if_above(log_a, log_b, minor, major);
     by_exponent = 0.5f * (excess + gap * minor);
   }
 };
@@ -90,8 +90,8 @@ SQ_INLINE Section unbend(const Body& body, const Vector& local) {
   const Floats inward = 1.0f - body.curvature * body.along(local), up = body.curvature * local.z;
   const Floats stretch = root(inward * inward + up * up + TINY), shrink = 1.0f / stretch;
   const Floats sine = up * shrink, cosine = inward * shrink, rise = local.z * shrink;
-  const Floats sag = cosine > 0.0f ? rise * rise / (1.0f + magnitude(cosine))
-                                   : (1.0f - cosine) * (1.0f / (body.curvature * body.curvature));
+  const Floats sag = if_above(cosine, all(0), rise * rise / (1.0f + magnitude(cosine)),
+                              (1.0f - cosine) * (1.0f / (body.curvature * body.curvature)));
   const Floats shift = stretch * sag * body.curvature;
   const Vector straight = {local.x - shift * body.towards_x, local.y - shift * body.towards_y,
                            angle(sine, cosine) * (1.0f / body.curvature)};
