@@ -82,7 +82,7 @@ def _support(body: Superquadric) -> Callable[[Array], Array]:
 
 
 def _polytope(body: Superquadric, padding: Array, tolerance: float) -> Mesh:
-    """Around the body grown by an ellipsoid of these half-lengths: a box, with corners cut off until none sticks out."""
+    """Around the body grown by an ellipsoid of these half-lengths: a box, cut until no corner sticks out."""
     support = _support(body)
 
     def offsets_of(normals: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from sq_perception.geometry.arrays import Array, Indices
 
 Cost = Callable[[Indices, list[Array]], Array]
-"""(problems, one array of coordinates a dimension) -> values. The arrays broadcast; problems run along the last axis."""
+"""(problems, one array of coordinates a dimension) -> values. They broadcast, with the problems on the last axis."""
 
 _STENCIL = np.array([-1.0, 0.0, 1.0])
 _STEP_SHARES = np.array([1.0, 0.3])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sq_perception.geometry.arrays import Array
+from sq_perception.geometry.arrays import Array, Indices, Mask
 from sq_perception.grasping.candidates import Candidates
 from sq_perception.grasping.scene import Scene
 
@@ -38,8 +38,8 @@ def close(scene: Scene, candidates: Candidates) -> Closed:
         touch = np.maximum(outward.max(axis=1), half_chords)
         early = touch - half_chords > _PAD_GIVE * config.finger_width  # the pad meets something before the chord's end
         patches = outward[early] >= touch[early, None] - _PAD_GIVE * config.finger_width
-        contacts[early, pad] = patches @ points / patches.sum(axis=1, keepdims=True)
-        contact_normals[early, pad] = patches @ normals
+        middles = _middle_samples(patches, points)
+        contacts[early, pad], contact_normals[early, pad] = points[middles], normals[middles]
         touches.append(touch)
 
     shifts = (touches[1] - touches[0]) / 2
@@ -57,6 +57,15 @@ def close(scene: Scene, candidates: Candidates) -> Closed:
     return Closed(
         poses, contacts, touches[0] + touches[1], np.where((room >= config.clearance) & (hold > 0), scores, 0)
     )
+
+
+def _middle_samples(patches: Mask, points: Array) -> Indices:
+    """For each row of the mask, the one of its points that is nearest to their centroid."""
+    rows, samples = np.nonzero(patches)
+    counts = np.bincount(rows, minlength=len(patches))
+    firsts = counts.cumsum() - counts
+    centroids = np.add.reduceat(points[samples], firsts) / counts[:, None]
+    return samples[np.lexsort((((points[samples] - centroids[rows]) ** 2).sum(axis=1), rows))[firsts]]
 
 
 def _lean(contacts: Array, normals: Array, closing_axes: Array) -> Array:
