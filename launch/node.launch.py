@@ -54,8 +54,8 @@ def nodes(context):
 
     environment = {"OPENBLAS_NUM_THREADS": "1"}  # the node has threads of its own, and its matrices are small
     if is_on("large_clouds"):
-        profile = str(CONFIG / "fastdds_large_clouds.xml")
-        environment |= {"FASTDDS_DEFAULT_PROFILES_FILE": profile, "FASTRTPS_DEFAULT_PROFILES_FILE": profile}
+        for name in ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"):  # from Kilted on, and before
+            environment[name] = str(CONFIG / "fastdds_large_clouds.xml")
     common = {
         "namespace": text("namespace") or None,
         "remappings": [("clusters", text("input"))],

@@ -139,14 +139,15 @@ class Pipeline:
         limits = self.config.input
         if (count := sum(len(cloud.points) for cloud in clouds)) > limits.max_points:
             raise InputError(f"the frame has {count} points, more than input.max_points = {limits.max_points}")
-        pieces, viewpoints, errors = [], [], []
+        pieces, errors = [], []
+        sources: set[str] = set()
         missing: set[str] = set()
         for cloud in clouds:
             try:
                 if cloud.frame_id not in missing:  # each attempt waits for TF
                     piece, viewpoint = self._segment_cloud(cloud, frame_id)
                     pieces.append(piece)
-                    viewpoints.append(viewpoint)
+                    sources.add(cloud.frame_id)
             except InputError as error:
                 errors.append(error)
                 missing.update([cloud.frame_id] if isinstance(error, TransformError) else [])
@@ -157,9 +158,9 @@ class Pipeline:
             raise InputError(f"the frame has more clusters than input.max_clusters = {limits.max_clusters}")
         labels = [label for piece in pieces for label in piece.labels]
         scene = Segmentation(clusters, labels, np.vstack([piece.background for piece in pieces]))
-        one_sensor = self.config.frames.sensor_frame or len({cloud.frame_id for cloud in clouds} - {""}) == 1
+        one_sensor = self.config.frames.sensor_frame or len(sources) == 1
         viewpoint_known = self.config.frames.use_viewpoint and one_sensor
-        return scene, viewpoints[0] if viewpoint_known else None, [f"a cloud was left out: {error}" for error in errors]
+        return scene, viewpoint if viewpoint_known else None, [f"a cloud was left out: {error}" for error in errors]
 
     def _segment_cloud(self, cloud: Cloud, frame_id: str) -> tuple[Segmentation, Array]:
         if not cloud.frame_id:

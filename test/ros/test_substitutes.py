@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from rclpy.serialization import serialize_message
-from scipy.spatial.transform import Rotation
 
 from sq_perception.clouds import TransformError, decode_cloud
 from sq_perception.clouds.cloud import SECOND
@@ -13,6 +12,7 @@ from sq_perception.errors import InputError
 from sq_perception.ros import substitutes
 from sq_perception.ros.camera import cloud_message
 from sq_perception.ros.messages import header_message, pose_message, transform_message
+from sq_perception.ros.reading import pose_matrix
 from sq_perception.ros.wire import parse_cloud
 
 
@@ -56,7 +56,13 @@ def test_quaternions_equal_those_of_tf_transformations(monkeypatch):
     theirs = [substitutes.quaternion_of(pose) for pose in poses]
     monkeypatch.setattr(substitutes, "tf_transformations", None)
     assert np.allclose([substitutes.quaternion_of(pose) for pose in poses], theirs)
-    assert np.allclose(Rotation.from_quat(theirs).as_matrix(), np.array(poses)[:, :3, :3])
+
+
+def test_a_pose_survives_its_message_half_turns_too():
+    rng = np.random.default_rng(0)
+    half_turns = [matrix_of([0, 0, 0, *axis, 0]) for axis in [*np.eye(3), (1, -1, 0)]]
+    for pose in [np.eye(4), *half_turns, *(random_pose(rng) for _ in range(100))]:
+        assert np.allclose(pose_matrix(pose_message(pose)), pose)
 
 
 def test_the_frame_tree_answers_as_tf2_does():
