@@ -43,9 +43,10 @@ def as_float(points: NDArray[Any]) -> Array:
 
 
 def has_depth(points: Array) -> Mask:
-    """Drivers mark missing depth as NaN, infinity or (0, 0, 0)."""
-    x, y, z = points.T
-    return np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
+    """Drivers mark missing depth as NaN, infinity, the largest float or (0, 0, 0)."""
+    x, y, z = np.abs(points).T
+    reach = np.maximum(np.maximum(x, y), z)
+    return (reach > 0) & (reach < 1e30)
 
 
 def valid_points(points: NDArray[Any]) -> Array:

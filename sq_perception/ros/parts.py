@@ -2,20 +2,17 @@
 
 import multiprocessing
 import os
-import signal
-from contextlib import suppress
+import subprocess
+import sys
 from dataclasses import dataclass, replace
-from multiprocessing.connection import Connection
 
 import numpy as np
 
 from sq_perception.clouds.cloud import SECOND, spread
 from sq_perception.config import Config
-from sq_perception.errors import SqPerceptionError
 from sq_perception.fitting.result import FitResult
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import Superquadric
-from sq_perception.parts.decompose import decompose
 from sq_perception.pipeline import Frame
 from sq_perception.tracking.track import Track
 
@@ -37,7 +34,7 @@ class PartFinder:
         self._splits: dict[int, _Split] = {}
         self._settings: object = None
         self._asked: _Split | None = None
-        self._process: multiprocessing.process.BaseProcess | None = None
+        self._process: subprocess.Popen[bytes] | None = None
 
     def with_parts(self, frame: Frame, config: Config) -> Frame:
         """The frame with the parts that are known so far. Never waits."""
@@ -66,7 +63,7 @@ class PartFinder:
     def close(self) -> None:
         if self._process is not None:
             self._process.kill()
-            self._process.join()
+            self._process.wait()
             self._pipe.close()
             self._process = self._asked = None
 
@@ -84,12 +81,13 @@ class PartFinder:
         return warnings
 
     def _start(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self._pipe, other_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=(other_end,), daemon=True)
+        self._pipe, other_end = multiprocessing.Pipe()
         self._free = False
-        self._process.start()
-        other_end.close()
+        with other_end:
+            command = [sys.executable, "-m", "sq_perception.ros.splitter", str(other_end.fileno())]
+            # In a session of its own, Ctrl-C does not reach it.
+            self._process = subprocess.Popen(command, pass_fds=[other_end.fileno()], start_new_session=True)
+        os.setpriority(os.PRIO_PROCESS, self._process.pid, 19)
 
     def _take_answer(self) -> list[str]:
         answer, split, self._asked, self._free = self._pipe.recv(), self._asked, None, True
@@ -118,17 +116,3 @@ class PartFinder:
 
 def _moved(part: FitResult, transform: Array) -> FitResult:
     return replace(part, superquadric=part.superquadric.transformed(transform))
-
-
-def _serve(pipe: Connection) -> None:
-    """The other process. It ends with the node, when its pipe closes."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.nice(10)
-    with suppress(EOFError, OSError):
-        pipe.send([])  # ready
-        while True:
-            points, options = pipe.recv()
-            try:
-                pipe.send(decompose(points, **options))
-            except SqPerceptionError as error:
-                pipe.send(str(error))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import json
 import os
 import random
@@ -21,18 +22,25 @@ from rclpy.signals import SignalHandlerOptions
 
 from sq_perception.errors import SqPerceptionError
 
+_SET_PARENT_DEATH_SIGNAL = 1
+
 
 class RigError(SqPerceptionError):
     """Something awaited did not happen. The message has the processes' logs."""
 
 
 class Process:
-    """A Python module run as a child, with its output kept."""
+    """A Python module run as a child, with its output kept. It does not outlive this process."""
 
     def __init__(self, arguments: Sequence[str], environment: Mapping[str, str]) -> None:
         self._output = tempfile.TemporaryFile("a+b")  # noqa: SIM115 (read for as long as this object lives)
+        prctl = ctypes.CDLL(None).prctl
         self.popen = subprocess.Popen(
-            [sys.executable, "-m", *arguments], env=environment, stdout=self._output, stderr=subprocess.STDOUT
+            [sys.executable, "-m", *arguments],
+            env=environment,
+            stdout=self._output,
+            stderr=subprocess.STDOUT,
+            preexec_fn=lambda: prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGTERM)),
         )
 
     @property

@@ -63,7 +63,7 @@ def simple(**layout):
 def test_every_layout_gives_the_same_clusters(seed, kinds, label, order, layout):
     rng = np.random.default_rng(seed)
     points, labels = rng.normal(size=(60, 3)).astype("f4"), rng.integers(4, size=60)
-    points[:4] = [[np.nan, 1, 1], [1, np.inf, 1], [1, 1, -np.inf], [0, 0, 0]]
+    points[:4] = [[np.nan, 1, 1], [1, np.inf, 1], [1, 1, np.finfo("f4").min], [0, 0, 0]]
     columns = [(axis, points[:, index].astype(kinds[index])) for index, axis in enumerate("xyz")]
     columns += [(label[0], labels.astype(label[1])), ("rgb", np.full(60, 0xFF800001, "u4").view("f4"))]
     cloud = decode_cloud(encode(dict(columns[index] for index in order), **layout), InputConfig())

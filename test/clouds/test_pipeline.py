@@ -55,7 +55,7 @@ def test_new_objects_wait_their_turn_only_while_others_are_tracked_at_speed():
 def test_a_cloud_without_a_transform_does_not_cost_the_others():
     pipeline = pipeline_with(target_frame="camera")
     lost = cloud(1, slice(2, 3), "elsewhere")
-    with pytest.raises(TransformError, match="from 'elsewhere' to 'camera' at 1.000 s"):
+    with pytest.raises(TransformError, match=r"from 'elsewhere' to 'camera' at 1\.000 s"):
         pipeline.process([lost])
     frame = pipeline.process([lost, cloud(1), replace(lost, frame_id="")])
     assert len(frame.tracks) == 1 and len(frame.warnings) == 2
