@@ -61,6 +61,7 @@ class Evidence:
             outline = Sight.of(cloud, cloud.units.centre + 1e3 * cloud.units.radius * cloud.flat_normal).outline(
                 cloud, ()
             )
+            settings = settings._replace(min_variance=_DEPTH_VIEW["min_variance"])  # or the priors never get a say
         if hints.support_plane is not None:
             try:
                 table = table_bound(cloud, hints.support_plane)

@@ -18,7 +18,7 @@ from sq_perception.tracking.forms import angle_between, hold_free_axes, nearest_
 
 _FLIP = math.radians(15)
 # What a new shape must gain, in nats a point: to replace the old one at all, and to turn the frame.
-_CHANGE_PRICE, _FLIP_PRICE = 0.03, 0.5
+_CHANGE_PRICE, _FLIP_PRICE = 0.03, 1.0
 _STEADY = (0.0,) * 3 + (20.0,) * 3 + (0.0,) * 9
 
 
