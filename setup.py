@@ -24,6 +24,7 @@ kernel = Extension(
 )
 
 setup(
+    python_requires=">=3.10",  # In setup.cfg it would become an object that colcon cannot parse.
     packages=find_packages(include=["sq_perception", "sq_perception.*"]),
     ext_modules=[kernel] if kernel.sources else [],
     data_files=[

@@ -61,7 +61,7 @@ def npy(array):
 
 LABELLED_ROWS = lines("{} {:.4f} {:.4f} {:.4f}", records().tolist())
 FACET = "facet normal 0 0 1\nouter loop\n" + "vertex {} {} {}\n" * 3 + "endloop\nendfacet"
-CORNERS = POINTS[TRIANGLES].reshape(-1, 9)
+CORNERS = POINTS[np.array(TRIANGLES)].reshape(-1, 9)
 FILES = {
     "labelled_ascii.pcd": pcd("ascii", LABELLED_ROWS),
     "labelled_binary.pcd": pcd("binary", records().tobytes()),

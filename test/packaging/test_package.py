@@ -79,6 +79,14 @@ def test_the_plain_install_fits_a_text_file(prefix, tmp_path):
     assert "sq_perception[ros]" in node.stderr
 
 
+def test_colcon_installs_both_commands(unpacked_sdist, tmp_path):
+    pytest.importorskip("colcon_ros")
+    words = ["--log-base", tmp_path, "build", "--base-paths", unpacked_sdist]
+    python("-m", "colcon", *words, cwd=tmp_path, env=os.environ | {"CC": "false", "CXX": "false"})
+    assert (tmp_path / "install/sq_perception/bin/sq-perception").exists()
+    assert os.access(tmp_path / "install/sq_perception/lib/sq_perception/superquadric_node", os.X_OK)
+
+
 def test_versions_and_pins_agree():
     setup = configparser.ConfigParser()
     setup.read(ROOT / "setup.cfg")
