@@ -22,7 +22,7 @@ from sq_perception.geometry.arrays import Array
 from sq_perception.tracking.forms import nearest_form
 from sq_perception.tracking.memory import Memory, View, problem_of
 from sq_perception.tracking.pose import Placement, assess, place
-from sq_perception.tracking.revision import aligned, reconsidered, refined
+from sq_perception.tracking.revision import RESTART_FLIP_PRICE, aligned, reconsidered, refined
 
 _POOR = 1.6  # times the usual misfit
 _OVERHANG, _OVERHANG_FRAMES = 12.0, 5
@@ -36,6 +36,7 @@ class Sighting:
 
     evidence: Evidence
     placement: Placement
+    outgrown: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,9 @@ class Follower:
         found = search_afresh(cloud, hints, config)
         evidence, candidate = found.evidence, found.candidate
         if before is not None:
-            candidate, _ = aligned(found.search, found.model, candidate, before.result.superquadric.pose[:3, :3])
+            candidate, _ = aligned(
+                found.search, found.model, candidate, before.result.superquadric.pose[:3, :3], RESTART_FLIP_PRICE
+            )
         result = finish(evidence, found.search, found.model, candidate)
         return cls(config, result, on_floor=found.on_floor)._learnt(evidence, Memory().joined(evidence, candidate))
 
@@ -76,7 +79,8 @@ class Follower:
         guesses = np.array([last] * len(shifts))
         guesses[:, POSITION] += np.array(shifts) / cloud.units.radius
         guesses[:, VARIANCE] += 0.005
-        return Sighting(evidence, place(evidence, last, guesses))
+        placement = place(evidence, last, guesses)
+        return Sighting(evidence, placement, self.memory.is_outgrown(evidence, placement.candidate, placement.near))
 
     def needs_work(self, sighting: Sighting) -> bool:
         """Whether the shape should be fitted again: it is wrong, the view shows a new side, or its last fit is old."""
@@ -84,9 +88,10 @@ class Follower:
         return self.is_contradicted(sighting) or (due and not self._overhangs(sighting.placement))
 
     def is_contradicted(self, sighting: Sighting) -> bool:
-        """The points have left the surface, or the outline has been too small for too long to be a passing hand."""
+        """The points have left the surface or outgrown an old outline, or their own outline has been too small for too
+        long to be a passing hand."""
         shrunk = self._overhangs(sighting.placement) and self.overhanging_frames + 1 >= _OVERHANG_FRAMES
-        return shrunk or self._is_poor(sighting.placement, sighting.evidence)
+        return shrunk or sighting.outgrown or self._is_poor(sighting.placement, sighting.evidence)
 
     def moved(self, sighting: Sighting) -> Follower:
         """The cheap step: the same shape in its new place."""
@@ -117,7 +122,9 @@ class Follower:
         )
         elsewhere = place(evidence, sighting.placement.candidate, self._poses_like(fresh, evidence))
         if lenient._explains(elsewhere, evidence) and elsewhere.misfit < 0.8 * sighting.placement.misfit:
-            return lenient.moved(Sighting(evidence, elsewhere))
+            return lenient.moved(replace(sighting, placement=elsewhere))
+        if sighting.outgrown:
+            return fresh
         revised = self._revised(sighting, search_widely=False)
         views_agree = revised.result.noise < _POOR * max(self.result.noise, fresh.result.noise)
         if views_agree and lenient._explains(assess(evidence, revised._candidate(evidence.cloud.units)), evidence):

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from sq_perception.fitting.evidence import Evidence
-from sq_perception.fitting.problem import NORMAL, OFFSET, POSITION, WALL, WELL, Problem, rotation_of
+from sq_perception.fitting.problem import NORMAL, OFFSET, PLANE_COLUMNS, POSITION, WALL, WELL, Problem, rotation_of
 from sq_perception.geometry.arrays import Array
 
 MAX_VIEWS, _VIEW_POINTS, _FITTED_POINTS, _FITTED_PLANES = 12, 1024, 2048, 48
@@ -41,6 +42,19 @@ class Memory:
     def is_novel(self, evidence: Evidence, candidate: Array) -> bool:
         side = _side(evidence, candidate) @ rotation_of(candidate)
         return all((view.side - side) @ (view.side - side) > _NOVEL**2 for view in self.views)
+
+    def is_outgrown(self, evidence: Evidence, candidate: Array, near: Array) -> bool:
+        """Whether (3, N) points near the body cross a remembered outline, which something must have cut short."""
+        radius = evidence.cloud.units.radius
+        local = rotation_of(candidate).T @ (near - candidate[POSITION, None]) * radius
+        beyond = self._walls[:, NORMAL] @ local > self._walls[:, OFFSET, None] + 0.1 * radius
+        return bool(np.count_nonzero(beyond.any(axis=0)) > 0.02 * near.shape[1])
+
+    @cached_property
+    def _walls(self) -> Array:
+        """The outlines' planes, but for those that a known neighbour made slack."""
+        planes = np.concatenate([np.empty((0, PLANE_COLUMNS)), *(view.outline for view in self.views)])
+        return planes[planes[:, WELL] > 0]
 
     def joined(self, evidence: Evidence, candidate: Array) -> list[View]:
         """The views, placed where the candidate is, and then the evidence's own; all in the evidence's units."""

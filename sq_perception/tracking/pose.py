@@ -26,6 +26,8 @@ class Placement:
     """Mean distance of the points, each counted up to a limit, in the points' unit."""
     overhang: float
     """What the body costs by reaching past the cluster's outline."""
+    near: Array
+    """(3, N): points on or beside the body."""
 
 
 def place(evidence: Evidence, last: Array, guesses: Array) -> Placement:
@@ -53,8 +55,11 @@ def place(evidence: Evidence, last: Array, guesses: Array) -> Placement:
 def assess(evidence: Evidence, candidate: Array, iterations: int = 0) -> Placement:
     points = evidence.problem.points[:3, :_POINTS].copy()
     problem = Problem(points, evidence.problem.settings._replace(evidence=0.0, upright_depth=0.0))
-    misfit = float(np.minimum(np.abs(kernel.evaluate(problem, candidate).residuals), 0.2).sum()) / points.shape[1]
+    distances = np.abs(kernel.evaluate(problem, candidate).residuals)
+    misfit = float(np.minimum(distances, 0.2).sum()) / len(distances)
     walls, probe = evidence.outline.copy(), candidate[None].copy()
     walls[:, WELL] = 0
     kernel.descend(replace(problem, points=points[:, :8], planes=walls), probe)
-    return Placement(candidate, iterations, misfit * evidence.cloud.units.radius, float(probe[0, COST]))
+    return Placement(
+        candidate, iterations, misfit * evidence.cloud.units.radius, float(probe[0, COST]), points[:, distances < 0.4]
+    )

@@ -19,6 +19,7 @@ from sq_perception.tracking.forms import angle_between, hold_free_axes, nearest_
 _FLIP = math.radians(15)
 # What a new shape must gain, in nats a point: to replace the old one at all, and to turn the frame.
 _CHANGE_PRICE, _FLIP_PRICE = 0.03, 1.0
+RESTART_FLIP_PRICE = 0.15  # the old frame belonged to a shape that proved wrong
 _STEADY = (0.0,) * 3 + (20.0,) * 3 + (0.0,) * 9
 
 
@@ -33,13 +34,13 @@ def reconsidered(
     """A full search, whose winner replaces the refined candidate only if it is clearly better."""
     starts = np.concatenate([candidate[None], first_guesses(find_patches(search.problem.points), evidence)])
     new_model, winner = best_of_family(search, family, starts)
-    challenger, handicap = aligned(search, new_model, winner, rotation_of(candidate))
+    challenger, handicap = aligned(search, new_model, winner, rotation_of(candidate), _FLIP_PRICE)
     handicap += _CHANGE_PRICE * search.problem.settings.evidence
     handicap += price(search.problem, new_model) - price(search.problem, model)
     return (new_model, challenger) if challenger[COST] + handicap < candidate[COST] else (model, candidate)
 
 
-def aligned(search: Search, model: Model, candidate: Array, reference: Array) -> tuple[Array, float]:
+def aligned(search: Search, model: Model, candidate: Array, reference: Array, flip_price: float) -> tuple[Array, float]:
     """The candidate, or a look-alike with another axis as z, in the form nearest a rotation; and its flip's price."""
     forms = model.constrain(np.concatenate([candidate[None], axis_swaps(candidate)[1:]]))
     forms = np.array([nearest_form(form, reference) for form in forms])
@@ -48,7 +49,7 @@ def aligned(search: Search, model: Model, candidate: Array, reference: Array) ->
     ]
     forms = search.descend(_judging(search), forms[worth_trying])
     flips = np.array([angle_between(rotation_of(form), reference) > _FLIP for form in forms])
-    prices = flips * _FLIP_PRICE * search.problem.settings.evidence
+    prices = flips * flip_price * search.problem.settings.evidence
     best = (forms[:, COST] + prices).argmin()
     return forms[best], float(prices[best])
 

@@ -231,3 +231,18 @@ def test_whole_clouds_in_millimetres_are_tracked_without_hints():
     bodies = [placed(box, x=20.0 * step, yaw=0.05 * step) for step in range(10)]
     tracks = [tracker.update([body.surface_points(400, seed)], seed / 30)[0] for seed, body in enumerate(bodies)]
     assert {track.id for track in tracks} == {1} and max(map(offset, tracks, bodies)) < 1
+
+
+@pytest.mark.parametrize("body", [BOX, CAN, BALL], ids=["box", "can", "ball"])
+def test_an_object_that_slides_into_the_picture_grows_to_its_true_shape(body):
+    film, tracks = Film(), []
+    for x in np.linspace(0.5, 0.25, 50):
+        tracks += film.show([placed(body, x=x, y=0.05, yaw=0.5)])
+    assert len(tracks) < 50 and len({track.id for track in tracks}) == 1
+    assert overlap(tracks[-1].superquadric, placed(body, x=0.25, y=0.05, yaw=0.5)) > 0.9
+
+
+def test_a_box_that_is_knocked_over_keeps_its_id_and_shape():
+    film, lying = Film(), placed(BOX, yaw=1.1, tilt=np.pi / 2)
+    (before,), (after,) = film.show([placed(BOX, yaw=0.5)]), film.show([lying])
+    assert after.id == before.id and overlap(after.superquadric, lying) > 0.88
