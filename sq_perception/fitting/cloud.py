@@ -54,7 +54,7 @@ class Cloud:
     @classmethod
     def of(cls, points: Array, sample_size: int) -> Cloud:
         rows, valid = np.array(points.T, order="C"), None
-        if not np.abs(rows).max(initial=0) < 1e150:
+        if not -1e150 < rows.min(initial=0) <= rows.max(initial=0) < 1e150:
             valid = np.asarray((np.abs(rows) < 1e150).all(axis=0))
             rows = rows.compress(valid, axis=1)
         if rows.shape[1] < MIN_POINTS:

@@ -16,6 +16,7 @@ from sq_perception.geometry.arrays import Array, Mask
 _SIDES = 24
 _ANGLES = np.arange(_SIDES) * (2 * np.pi / _SIDES)
 _COMPASS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
+_HALF_COMPASS = _COMPASS[: _SIDES // 2].astype(np.float32)
 _PREVIOUS_SIDE = np.arange(_SIDES) - 1
 _BLOCK = 4096
 
@@ -103,4 +104,5 @@ def _extremes(image: Array) -> Array:
     if image.shape[1] > _BLOCK:
         blocks = [_extremes(image[:, first : first + _BLOCK]) for first in range(0, image.shape[1], _BLOCK)]
         return _extremes(np.concatenate(blocks, axis=1))
-    return image[:, (_COMPASS.astype(np.float32) @ image[:2]).argmax(axis=1)]
+    along = _HALF_COMPASS @ image[:2]
+    return image[:, np.concatenate([along.argmax(axis=1), along.argmin(axis=1)])]
