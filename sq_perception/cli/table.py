@@ -34,7 +34,7 @@ def row(record: Record) -> str:
         " ".join(f"{exponent:.2f}" for exponent in body.shape),
         " ".join(f"{slope:5.2f}" for slope in body.taper) if body.taper.any() else "-",
         f"{body.bend[0]:.3g}" if body.bend[0] else "-",
-        " ".join(f"{position:7.{decimals}f}" for position in body.pose[:3, 3]),
+        " ".join(f"{position:7.{decimals}f}" for position in body.pose[:3, 3].round(decimals) + 0.0),
         f"{record.residual:.2g}",
         f"{record.inlier_share:.0%}",
         f"{record.coverage:.0%}",
