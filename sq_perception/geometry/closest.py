@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sq_perception.geometry.superquadric import Superquadric
 
 _CHUNK = 2048  # keeps the work in the cache, and memory flat
-_ON_SURFACE = 1e-6
+_ON_SURFACE, _NEAR = 1e-6, 0.05  # of the largest half-length
 
 
 class Closest(NamedTuple):
@@ -36,7 +36,7 @@ def closest(body: Superquadric, points: Array) -> Closest:
     mirrored = np.append(body.bend_vector == 0, not body.taper.any())
     signs = np.where(mirrored & (local < 0), -1.0, 1.0)
     patches = Patches(body, mirrored)
-    feet = np.empty_like(local)
+    feet: Array = np.empty_like(local)
     for first in range(0, len(local), _CHUNK):
         rows = slice(first, first + _CHUNK)
         feet[rows] = _nearest(body, patches, local[rows] * signs[rows]) * signs[rows]
@@ -53,34 +53,42 @@ def closest(body: Superquadric, points: Array) -> Closest:
 
 
 def _nearest(body: Superquadric, patches: Patches, points: Array) -> Array:
+    feet, squares = np.empty_like(points), np.full(len(points), np.inf)
+
+    def search(rows: Indices, which: Indices, start: Array | None = None) -> None:
+        """Look on one patch for each of these points, by default from its nearest seed, and keep what is nearer."""
+        targets = np.ascontiguousarray(points[rows].T)
+
+        def squared_distance(problems: Indices, coordinates: list[Array]) -> Array:
+            x, y, z = patches.at(which[problems], *coordinates)
+            target = targets[:, problems]
+            return (x - target[0]) ** 2 + (y - target[1]) ** 2 + (z - target[2]) ** 2
+
+        if not len(rows):
+            return
+        if start is None:
+            seeds = patches.seeds[which] - points[rows, None]
+            start = patches.seed_coordinates(np.einsum("nsd,nsd->ns", seeds, seeds).argmin(axis=1))
+            coordinates, found = minimise(squared_distance, start, SEED_SPACING / 2, squares[rows])
+        else:
+            coordinates, found = minimise(squared_distance, start, SEED_SPACING / 8, squares[rows], insets=())
+        np.minimum.at(squares, rows, found)
+        won = found == squares[rows]
+        feet[rows[won]] = np.stack(patches.at(which[won], *coordinates[:, won]), axis=1)
+
     bounds = patches.lower_bounds(points)
-    rows, likeliest = np.arange(len(points)), bounds.argmin(axis=1)
-    feet, squares = _search(patches, likeliest, points, np.inf)
-    bounds[rows, likeliest] = np.inf
-    if not body.is_deformed:
+    every, likeliest = np.arange(len(points)), bounds.argmin(axis=1)
+    search(every, likeliest)
+    bounds[every, likeliest] = np.inf
+    if body.is_deformed:
+        # Close to a twisted patch, the nearest seed can lie in the wrong valley.
+        near = np.flatnonzero(squares < (_NEAR * body.size.max()) ** 2)
+        search(near, *patches.under(points[near]))
+    else:
         # Outside a convex body, a point is the nearest when the plane through it leaves the whole body on one side.
         away = points - feet
         overhang = unit_gauge(away * body.size, 2 - body.shape) - (away * feet).sum(axis=1)
         bounds[overhang < 1e-9 * body.size.max() * np.sqrt(squares)] = np.inf
     rows, rivals = np.nonzero(bounds < np.sqrt(squares)[:, None])
-    if len(rows):
-        rival_feet, rival_squares = _search(patches, rivals, points[rows], squares[rows])
-        np.minimum.at(squares, rows, rival_squares)
-        won = rival_squares == squares[rows]
-        feet[rows[won]] = rival_feet[won]
+    search(rows, rivals)
     return feet
-
-
-def _search(patches: Patches, which: Indices, points: Array, to_beat: Array | float) -> tuple[Array, Array]:
-    """The nearest point of one patch for each point, and its squared distance."""
-    seeds = patches.seeds[which] - points[:, None]
-    start = patches.seed_coordinates(np.einsum("nsd,nsd->ns", seeds, seeds).argmin(axis=1))
-    targets = np.ascontiguousarray(points.T)
-
-    def squared_distance(problems: Indices, coordinates: list[Array]) -> Array:
-        x, y, z = patches.at(which[problems], *coordinates)
-        target = targets[:, problems]
-        return (x - target[0]) ** 2 + (y - target[1]) ** 2 + (z - target[2]) ** 2
-
-    coordinates, squares = minimise(squared_distance, start, SEED_SPACING / 2, to_beat)
-    return np.stack(patches.at(which, *coordinates), axis=1), squares

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sq_perception.geometry.arrays import Array, Indices, Mask
+from sq_perception.geometry.unit import power_norm
 
 if TYPE_CHECKING:
     from sq_perception.geometry.superquadric import Superquadric
@@ -71,6 +72,19 @@ class Patches:
     def seed_coordinates(samples: Indices) -> Array:
         """(u, v) of these seeds, on the first axis."""
         return _SEED_COORDINATES[:, samples]
+
+    def under(self, points: Array) -> tuple[Indices, Array]:
+        """The patch and (u, v) where the ray from the centre through each point meets the undeformed surface."""
+        x, y, z = self._body.replace(pose=np.eye(4)).to_unit(points).T
+        arcs = (power_norm(x, y, self._body.shape[1]), np.abs(z)), (np.abs(x), np.abs(y))
+        ratios = np.array([np.minimum(a, b) / np.maximum(np.maximum(a, b), 1e-300) for a, b in arcs])
+        low, high = self._kinds[5::2], self._kinds[6::2]
+        sides = np.where([x >= 0, y >= 0, z >= 0, *(a >= b for a, b in arcs)], 1.0, -1.0)
+        matches = sides.T @ self._kinds[:5]
+        for ratio, start, end in zip(ratios[:, :, None], low, high, strict=True):
+            matches += (start <= ratio) & (ratio <= end)
+        patches = matches.argmax(axis=1)
+        return patches, np.clip((ratios - low[:, patches]) / (high - low)[:, patches], 0, 1)
 
     def lower_bounds(self, points: Array) -> Array:
         """(points, patches): the distance to a box around each patch."""

@@ -16,13 +16,15 @@ Cost = Callable[[Indices, list[Array]], Array]
 
 _STENCIL = np.array([-1.0, 0.0, 1.0])
 _STEP_SHARES = np.array([1.0, 0.3])
-_INSETS = (0.1, 0.1, 0.02, 0.002)  # the first steps keep off the borders, where poles and edges make false minima
+_INSETS = (0.2, 0.05, 0.005)  # the first steps keep off the borders, where poles and edges make false minima
 _SHRINK = 16
 _FINEST = 1e-6
 _MAX_ITERATIONS = 40
 
 
-def minimise(cost: Cost, start: Array, spacing: float, to_beat: Array | float = np.inf) -> tuple[Array, Array]:
+def minimise(
+    cost: Cost, start: Array, spacing: float, to_beat: Array | float, insets: tuple[float, ...] = _INSETS
+) -> tuple[Array, Array]:
     """A local minimum, and its value, for each column of the (dimensions, problems) array `start`.
 
     A problem is given up once it has settled too far above its value `to_beat`.
@@ -30,7 +32,7 @@ def minimise(cost: Cost, start: Array, spacing: float, to_beat: Array | float = 
     to_beat = np.broadcast_to(to_beat, start.shape[1])
     best, values = start.copy(), np.empty(start.shape[1])
     problems, spacings = np.arange(start.shape[1]), np.full(start.shape, spacing)
-    for inset in _INSETS + (0.0,) * _MAX_ITERATIONS:
+    for inset in insets + (0.0,) * _MAX_ITERATIONS:
         here = np.clip(best[:, problems], inset, 1 - inset)
         best[:, problems], values[problems], relief = _improve(cost, problems, here, spacings, inset)
         least = np.maximum(spacings / _SHRINK, max(inset / 2, _FINEST / 2))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sq_perception.geometry.arrays import Array
+from sq_perception.geometry.arrays import Array, Mask
 from sq_perception.geometry.normals import surface_normals
 from sq_perception.geometry.superquadric import Superquadric
 
@@ -59,7 +59,7 @@ def _first_guesses(body: Superquadric, near_side: Array) -> tuple[Array, Array]:
 def _exits(body: Superquadric, origins: Array, directions: Array, reach: float) -> Array:
     """(N, 2): where each line first leaves the body, backwards and forwards; NaN if not within reach."""
 
-    def inside(lengths: Array) -> Array:
+    def inside(lengths: Array) -> Mask:
         points = origins[:, None, None] + lengths[..., None] * directions[:, None, None]
         return body.contains(points.reshape(-1, 3)).reshape(lengths.shape)
 

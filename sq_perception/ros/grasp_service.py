@@ -29,7 +29,7 @@ class GraspService(Output):
         self._latest: tuple[Frame | None, dict[int, Assembly]] = None, {}
         self._markers = GraspMarkers(node)
         self._planner: threading.Thread | None = None
-        self._planned = Future()
+        self._planned: Future = Future()
         self._done = node.create_guard_condition(lambda: self._planned.set_result(None))
         self._service = node.create_service(
             PlanGrasps, "~/plan_grasps", self._answer, callback_group=MutuallyExclusiveCallbackGroup()
