@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from sq_perception.errors import InputError
 
-Array = NDArray[np.floating[Any]]
-Indices = NDArray[np.integer[Any]]
+Array = NDArray["np.floating[Any]"]  # quoted for NumPy 1.21
+Indices = NDArray["np.integer[Any]"]
 Mask = NDArray[np.bool_]
 
 
