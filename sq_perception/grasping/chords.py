@@ -12,6 +12,7 @@ _SURFACE_SEEDS = 120
 _SPINE_HEIGHTS = np.array([0, -0.2, 0.2, -0.45, 0.45, -0.7, 0.7])
 _SPINE_TURNS = np.arange(8) * np.pi / 8
 _SET_OFFS = (0.15, 0.27, 0.38)  # in smallest half-lengths
+_LEVEL = np.sin(np.radians(3))
 _MARCH = np.linspace(0, 1, 13)
 
 
@@ -23,22 +24,36 @@ class Chords(NamedTuple):
 
 
 def antipodal_chords(body: Superquadric, longest: float, cone: float, near_side: Array) -> Chords:
-    """Chords no longer than `longest` that meet the surface within the angle `cone` of its normal at both ends.
+    """Chords no longer than `longest` whose ends meet the surface within about the angle `cone` of its normal.
 
-    Some are set off towards the unit vector `near_side`, for fingers too short to reach the middle of a round body.
+    `near_side` is the unit vector towards where the gripper comes from. Some chords are set off that way, for fingers
+    too short to reach the middle of a round body.
     """
-    origins, directions = _first_guesses(body, near_side)
-    for _ in range(3):
-        lengths = _exits(body, origins, directions, longest)
-        found = np.isfinite(lengths).all(axis=1) & (lengths[:, 1] > lengths[:, 0])
-        axes = directions[found]
-        ends = origins[found, None] + lengths[found, :, None] * axes[:, None]
-        normals = surface_normals(body, ends.reshape(-1, 3)).reshape(-1, 2, 3)
-        # Turn each line so that both normals lean from it alike.
-        origins, directions = ends.mean(axis=1), _unit(normals[:, 1] - normals[:, 0])
-    leans = np.einsum("nkd,nd->nk", normals, axes) * (-1, 1)
-    usable = (leans.min(axis=1) >= np.cos(cone)) & (np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) <= longest)
-    return Chords(ends[usable], normals[usable])
+    chords = _chords_along(body, *_first_guesses(body, near_side), longest)
+    for _ in range(2):  # turn each line so that both normals lean from it alike
+        chords = _chords_along(body, chords.ends.mean(axis=1), chords.normals[:, 1] - chords.normals[:, 0], longest)
+    axes = _unit(chords.ends[:, 1] - chords.ends[:, 0])
+    leans = np.einsum("nkd,nd->nk", chords.normals, axes) * (-1, 1)
+    usable = leans.min(axis=1) >= np.cos(cone)
+
+    # Along a sloping chord of a low object one finger would meet the table, so those get a level twin. Whether that
+    # holds shows when the pads close on it.
+    slopes = axes @ near_side
+    sloping = usable & (np.abs(slopes) > _LEVEL) & (np.abs(slopes) < np.sin(cone))
+    twins = _chords_along(
+        body, chords.ends[sloping].mean(axis=1), (axes - np.outer(slopes, near_side))[sloping], longest
+    )
+    return Chords._make(np.concatenate([field[usable], more]) for field, more in zip(chords, twins, strict=True))
+
+
+def _chords_along(body: Superquadric, origins: Array, directions: Array, longest: float) -> Chords:
+    """Through those origins that are inside, where the body is no wider than `longest`."""
+    directions = _unit(directions)
+    lengths = _exits(body, origins, directions, longest)
+    widths = np.nan_to_num(lengths[:, 1] - lengths[:, 0])
+    found = (widths > 0) & (widths <= longest)
+    ends = origins[found, None] + lengths[found, :, None] * directions[found, None]
+    return Chords(ends, surface_normals(body, ends.reshape(-1, 3)).reshape(-1, 2, 3))
 
 
 def _first_guesses(body: Superquadric, near_side: Array) -> tuple[Array, Array]:
@@ -49,7 +64,7 @@ def _first_guesses(body: Superquadric, near_side: Array) -> tuple[Array, Array]:
     spine = np.vstack([np.outer(heights, (0, 0, 1)), np.zeros(3)])
     across = np.vstack([np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]), (0, 0, 1)])
     centres = body.from_unit(spine)
-    directions = _unit(body.from_unit(spine + 0.01 * across) - centres)
+    directions = body.from_unit(spine + 0.01 * across) - centres
     middle = spine[:, 2] == 0
     set_off = [centres[middle] + share * body.size.min() * near_side for share in _SET_OFFS]
     origins = np.vstack([centres, *set_off, surface - 0.01 * body.size.min() * normals])

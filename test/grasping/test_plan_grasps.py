@@ -185,3 +185,10 @@ def test_bad_arguments_are_named(arguments, cause):
 def test_an_impossible_gripper_is_refused():
     with pytest.raises(ConfigError, match="opening"):
         GraspConfig(opening=0.0)
+
+
+def test_a_low_object_that_lies_askew_is_taken_with_level_fingers():
+    lens = placed(Superquadric((0.035, 0.09, 0.012), (1, 0.5)), tilt=0.15)
+    grasps = plan_grasps(lens, [], TABLE, config=GRIPPER)
+    assert abs(grasps[0].pose[2, 1]) < 0.06
+    assert_sound(grasps, [lens])
