@@ -2,24 +2,22 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from sq_perception.config.fitting import FitConfig
 from sq_perception.errors import FitError
-from sq_perception.fitting import kernel
 from sq_perception.fitting.cloud import Cloud
 from sq_perception.fitting.evidence import Evidence
 from sq_perception.fitting.hints import Hints
 from sq_perception.fitting.models import Model
 from sq_perception.fitting.patches import Patches, find_patches
-from sq_perception.fitting.problem import rotation_of
+from sq_perception.fitting.problem import VARIANCE
 from sq_perception.fitting.search import Search
 from sq_perception.fitting.selection import best_of_family
 from sq_perception.fitting.starts import first_guesses
 from sq_perception.fitting.table import find_floor
+from sq_perception.fitting.viewpoints import fits_nearly_as_well, is_seen_from_behind, with_guessed_viewpoint
 from sq_perception.geometry.arrays import Array
 
-SEEN_FROM_BEHIND = "viewpoint: nearly all of the surface faces away from it"
+_EXACT = 2e-5  # a variance so small that the points fix the hidden side by themselves
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +29,39 @@ class Found:
     model: Model
     candidate: Array
     on_floor: bool = False
+    guessed_viewpoint: bool = False
 
 
 def search_afresh(cloud: Cloud, hints: Hints, config: FitConfig) -> Found:
-    body, body_hints, patches = without_floor(cloud, hints, config)
-    evidence = Evidence.of(body, body_hints, config)
+    body, hints, patches = without_floor(cloud, hints, config)
+    return replace(search_whole(body, hints, config, patches), on_floor=body is not cloud)
+
+
+def search_whole(cloud: Cloud, hints: Hints, config: FitConfig, patches: Patches) -> Found:
+    """With the viewpoint, if the fit bears it out; without one, with a guess at it if the points look like a view."""
+    found = _search(Evidence.of(cloud, hints, config), config, patches)
+    if cloud.flat_normal is not None:
+        return found
+    if found.evidence.sight is not None:
+        if not is_seen_from_behind(found.evidence.problem, found.candidate):
+            return found
+        hints = hints.without_viewpoint("viewpoint: nearly all of the surface faces away from it")
+        found = _search(Evidence.of(cloud, hints, config), config, patches)
+    guess = with_guessed_viewpoint(hints, cloud, found.candidate) if found.candidate[VARIANCE] > _EXACT else None
+    if guess is None or (evidence := Evidence.of(cloud, guess, config)).sight is None:
+        return found
+    rival = _search(replace(evidence, dropped_hints=found.evidence.dropped_hints), config, patches)
+    found.search.iterations = rival.search.iterations = found.search.iterations + rival.search.iterations
+    return (
+        replace(rival, guessed_viewpoint=True)
+        if fits_nearly_as_well(cloud, rival.candidate, found.candidate)
+        else found
+    )
+
+
+def _search(evidence: Evidence, config: FitConfig, patches: Patches) -> Found:
     search = Search(evidence.problem)
-    model, best = best_of_family(search, config.model, first_guesses(patches, evidence))
-    if evidence.sight is not None and body.flat_normal is None and _seen_from_behind(search, best):
-        return search_afresh(cloud, hints.without_viewpoint(SEEN_FROM_BEHIND), config)
-    return Found(evidence, search, model, best, on_floor=body is not cloud)
+    return Found(evidence, search, *best_of_family(search, config.model, first_guesses(patches, evidence)))
 
 
 def without_floor(cloud: Cloud, hints: Hints, config: FitConfig) -> tuple[Cloud, Hints, Patches]:
@@ -57,10 +78,3 @@ def without_floor(cloud: Cloud, hints: Hints, config: FitConfig) -> tuple[Cloud,
     if hints.support_plane is None:
         hints = replace(hints, support_plane=plane)
     return body, hints, find_patches(body.sample)
-
-
-def _seen_from_behind(search: Search, candidate: Array) -> bool:
-    _, memberships, jacobian = kernel.evaluate(search.final, candidate, jacobian=True)
-    inward = rotation_of(candidate) @ jacobian[:3]
-    behind = np.einsum("dn,dn->n", inward, search.final.points[3:]) > 0
-    return bool(memberships @ behind > 0.9 * memberships.sum())

@@ -11,6 +11,7 @@ from sq_perception.config.fitting import FitConfig
 from sq_perception.errors import FitError, InputError
 from sq_perception.fitting import kernel
 from sq_perception.fitting.cloud import Cloud, Units
+from sq_perception.fitting.cold import search_whole
 from sq_perception.fitting.evidence import Evidence
 from sq_perception.fitting.hints import Hints
 from sq_perception.fitting.models import MODELS
@@ -19,9 +20,7 @@ from sq_perception.fitting.patches import find_patches
 from sq_perception.fitting.problem import CONVERGED, PARAMETERS
 from sq_perception.fitting.report import finish, report
 from sq_perception.fitting.result import FitResult
-from sq_perception.fitting.search import Search
-from sq_perception.fitting.selection import best_of_family
-from sq_perception.fitting.starts import first_guesses, warm_start
+from sq_perception.fitting.starts import warm_start
 from sq_perception.geometry.arrays import Array, as_points
 from sq_perception.parts.assembly import Assembly
 from sq_perception.parts.growth import grow, simplified
@@ -79,10 +78,8 @@ def _fit_alone(cloud: Cloud, hints: Hints, config: FitConfig) -> FitResult:
     """As `fit`, but a flat sheet is never taken for a floor: here it belongs to the object."""
     if config.method == "paper":
         return fit_as_printed(cloud, config, None, trace=False)
-    evidence = Evidence.of(cloud, hints, config)
-    search = Search(evidence.problem)
-    starts = first_guesses(find_patches(cloud.sample), evidence)
-    return finish(evidence, search, *best_of_family(search, config.model, starts))
+    found = search_whole(cloud, hints, config, find_patches(cloud.sample))
+    return finish(found.evidence, found.search, found.model, found.candidate)
 
 
 def _fit_segments(points: Array, labels: np.ndarray, hints: Hints, config: FitConfig) -> list[FitResult]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sq_perception.config.fitting import FitConfig
 from sq_perception.fitting.cloud import Cloud, Units
-from sq_perception.fitting.cold import SEEN_FROM_BEHIND, search_afresh, without_floor
+from sq_perception.fitting.cold import search_afresh, without_floor
 from sq_perception.fitting.evidence import Evidence
 from sq_perception.fitting.hints import Hints
 from sq_perception.fitting.look_alikes import axis_swaps
@@ -18,6 +18,7 @@ from sq_perception.fitting.problem import OUTLIER_SHARE, POSITION, ROTATION, VAR
 from sq_perception.fitting.report import agreement, finish
 from sq_perception.fitting.result import FitResult
 from sq_perception.fitting.search import Search
+from sq_perception.fitting.viewpoints import with_guessed_viewpoint
 from sq_perception.geometry.arrays import Array
 from sq_perception.tracking.forms import nearest_form
 from sq_perception.tracking.memory import Memory, View, problem_of
@@ -52,6 +53,7 @@ class Follower:
     frames_since_revision: int = 0
     sides_seen: int = 1
     on_floor: bool = False
+    guesses_viewpoint: bool = False
 
     @classmethod
     def start(cls, cloud: Cloud, hints: Hints, config: FitConfig, before: Follower | None = None) -> Follower:
@@ -65,20 +67,23 @@ class Follower:
                 found.search, found.model, candidate, before.result.superquadric.pose[:3, :3], RESTART_FLIP_PRICE
             )
         result = finish(evidence, found.search, found.model, candidate)
-        return cls(config, result, on_floor=found.on_floor)._learnt(evidence, Memory().joined(evidence, candidate))
+        follower = cls(config, result, on_floor=found.on_floor, guesses_viewpoint=found.guessed_viewpoint)
+        return follower._learnt(evidence, Memory().joined(evidence, candidate))
 
     def locate(self, cloud: Cloud, hints: Hints, shifts: list[Array]) -> Sighting:
         """Fit the pose alone, from the last one moved by each of `shifts`."""
         if self.on_floor:
             cloud, hints, _ = without_floor(cloud, hints, self.config)
-        if hints.viewpoint is not None and SEEN_FROM_BEHIND in self.result.dropped_hints:
-            hints = hints.without_viewpoint(SEEN_FROM_BEHIND)
-        checked = not self.result.dropped_hints and (self.frames_since_revision + 1) % _REFRESH_FRAMES > 0
-        evidence = Evidence.of(cloud, hints, self.config, trust_viewpoint=checked)
         last = self._candidate(cloud.units)
         guesses = np.array([last] * len(shifts))
         guesses[:, POSITION] += np.array(shifts) / cloud.units.radius
         guesses[:, VARIANCE] += 0.005
+        if hints.viewpoint is not None and (reason := self._viewpoint_dropped()):
+            hints = hints.without_viewpoint(reason)
+        if hints.viewpoint is None and self.guesses_viewpoint:
+            hints = with_guessed_viewpoint(hints, cloud, guesses[-1]) or hints
+        recheck = not self.guesses_viewpoint and (self.frames_since_revision + 1) % _REFRESH_FRAMES == 0
+        evidence = Evidence.of(cloud, hints, self.config, trust_viewpoint=not recheck)
         placement = place(evidence, last, guesses)
         return Sighting(evidence, placement, self.memory.is_outgrown(evidence, placement.candidate, placement.near))
 
@@ -114,6 +119,10 @@ class Follower:
     def refitted(self, sighting: Sighting, cloud: Cloud, hints: Hints) -> Follower:
         """The costly step: look for a better shape, or for the same one far away, or start again."""
         if not self.is_contradicted(sighting):
+            if self._viewpoint_dropped():  # only a cold fit can tell whether it has been put right
+                fresh = Follower.start(cloud, hints, self.config, before=self)
+                if not fresh._viewpoint_dropped():
+                    return fresh
             return self._revised(sighting, search_widely=self.sides_seen + 1 in _SEARCHES and self._is_novel(sighting))
         evidence, fresh = sighting.evidence, Follower.start(cloud, hints, self.config, before=self)
         # A hard view suits no shape, so the old one is held to the standard of the fresh fit.
@@ -145,6 +154,9 @@ class Follower:
         candidate[VARIANCE] = (self.result.noise / units.radius) ** 2 + 1e-4
         candidate[OUTLIER_SHARE] = self.config.outlier_weight
         return candidate
+
+    def _viewpoint_dropped(self) -> str | None:
+        return next((reason for reason in self.result.dropped_hints if reason.startswith("viewpoint")), None)
 
     def _is_novel(self, sighting: Sighting) -> bool:
         return self.memory.is_novel(sighting.evidence, sighting.placement.candidate)

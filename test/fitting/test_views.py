@@ -140,3 +140,10 @@ def test_the_uncertainty_covers_the_true_error_without_being_idle():
 def test_a_turn_about_a_free_axis_is_the_uncertain_one():
     turns = np.sqrt(fit(*seen(CAN), viewpoint=CAMERA.position).pose_covariance.diagonal()[3:])
     assert turns[2] > 0.2 and turns[:2].max() < 0.05
+
+
+@pytest.mark.parametrize("index", range(4))
+def test_a_view_without_its_viewpoint_is_recognised_as_one(index):
+    body = tabletop(0)[index]
+    result = fit(*seen(body))
+    assert overlap(result.superquadric, body) > 0.85 and result.dropped_hints == ()

@@ -246,3 +246,14 @@ def test_a_box_that_is_knocked_over_keeps_its_id_and_shape():
     film, lying = Film(), placed(BOX, yaw=1.1, tilt=np.pi / 2)
     (before,), (after,) = film.show([placed(BOX, yaw=0.5)]), film.show([lying])
     assert after.id == before.id and overlap(after.superquadric, lying) > 0.88
+
+
+@pytest.mark.parametrize("viewpoint", [None, (0.6, 0.1, 0.05)], ids=["missing", "wrong"])
+def test_a_track_stays_true_without_a_good_viewpoint_and_takes_one_when_it_comes(viewpoint):
+    tracker, can, rng = Tracker(), placed(CAN), np.random.default_rng(0)
+    for frame in range(70):
+        eye = viewpoint if frame < 35 else CAMERA.position
+        (track,) = tracker.update(CAMERA.render([can], rng=rng).clusters(), frame / 30, eye)
+        assert track.id == 1 and overlap(track.superquadric, can) > 0.85
+        assert frame >= 35 or bool(track.result.dropped_hints) == (viewpoint is not None)
+    assert track.result.dropped_hints == ()
