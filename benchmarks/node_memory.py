@@ -11,15 +11,15 @@ from sq_perception.clouds.cloud import SECOND
 from sq_perception.ros.rig import Rig
 from sq_perception.simulation import DepthCamera, tabletop
 
-CYCLE = 60
+CYCLE = 40
 
 
 def frames():
-    """The box stays. Each of the other four is there for 20 frames in 60, and comes back as a new object."""
+    """The box stays. The other four come one by one, and go for long enough to come back under new ids."""
     camera, rng = DepthCamera.looking_at((0.1, -0.55, 0.45), (0, 0, 0.03), 160, 120, 170.0), np.random.default_rng(0)
     for index in range(CYCLE):
         box, *others = tabletop(0)
-        view = camera.render([box, *(body for n, body in enumerate(others) if (index + 15 * n) % CYCLE < 20)], rng=rng)
+        view = camera.render([box, *(body for n, body in enumerate(others) if 3 * n <= index < 15 + 3 * n)], rng=rng)
         yield serialised(view.points, view.labels)
 
 

@@ -1,3 +1,4 @@
+import json
 import re
 from pathlib import Path
 
@@ -19,8 +20,10 @@ def test_the_shipped_file_and_the_manual_name_every_setting_with_its_default():
     assert load_config(path) == Config()
     listed = re.findall(r"^ {4,}(?:# )?(\w+): \S", path.read_text(), re.MULTILINE)
     assert listed == [setting.key for setting in Config().settings().values()]
-    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
-    assert [name for name in Config().settings() if f"`{name}`" not in manual] == []
+    manual = (ROOT / "docs" / "node.md").read_text()
+    for name, setting in Config().settings().items():
+        if setting.group not in ("collision", "grasping"):  # which have a page of their own
+            assert f"| `{name}` | `{json.dumps(setting.value)}` |" in manual
 
 
 @pytest.mark.parametrize(
