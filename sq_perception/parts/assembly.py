@@ -13,7 +13,7 @@ from sq_perception.geometry.arrays import Array, Indices
 from sq_perception.parts.part import Part, Whole
 
 # In nats a point: for each further part, and once for being more than one.
-_PART_PRICE, _COMPOUND_PRICE = 0.05, 0.2
+_PART_PRICE, _COMPOUND_PRICE = 0.04, 0.1
 _FARTHEST = 0.3
 
 

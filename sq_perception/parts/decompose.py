@@ -57,7 +57,7 @@ def decompose(
     whole = Whole.of(cloud, _upheld(cloud, hints, config).in_units(cloud.units), config)
     alone = _fit_alone(Cloud.of(points, config.max_points), hints, config)
     # Enough on its own, however much of its surface has no points: they may be one view with no viewpoint given.
-    if np.quantile(np.abs(distances_from(alone.superquadric, cloud.units, cloud.sample)), 0.95) < 1.8 * whole.detail:
+    if np.quantile(np.abs(distances_from(alone.superquadric, cloud.units, cloud.sample)), 0.95) < 3.3 * whole.detail:
         return [alone]
     if config.model == "auto":
         assembly = grow(whole, MODELS["tapered_bent"], max_parts)

@@ -23,7 +23,7 @@ def grow(whole: Whole, model: Model, max_parts: int) -> Assembly:
     if not single.could_gain:
         return single
     compounds: list[Assembly] = []
-    while len(current.parts) < max_parts and len(compounds) < 2 * max_parts:
+    while len(current.parts) < max_parts and len(compounds) < max_parts:
         proposals = sorted(_proposals(current, neighbours, model), key=_cost)[:_TRIED]
         if not proposals:
             break

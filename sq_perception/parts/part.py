@@ -38,7 +38,7 @@ from sq_perception.geometry.superquadric import Superquadric
 _DIRECTIONS = np.array([step for step in itertools.product((-1.0, 0.0, 1.0), repeat=3) if any(step)])
 _DIRECTIONS /= np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)
 _PART_POINTS = 512
-_SLIDE_WEIGHT = 0.05  # more than for one object: parts are often thin, and must not claim points beyond their rims
+_SLIDE_WEIGHT = 0.15  # more than for one object: parts are often thin, and must not claim points beyond their rims
 _AS_GIVEN = Units(np.zeros(3), 1.0)
 
 
@@ -73,7 +73,7 @@ class Whole:
         settings = problem.settings._replace(
             evidence=100,
             max_outlier_share=max(0.15, problem.settings.min_outlier_share),
-            slide_weight=_SLIDE_WEIGHT,
+            slide_weight=problem.settings.slide_weight if evidence.sight else _SLIDE_WEIGHT,
             min_size=0.03,
         )
         problem = replace(problem, planes=planes, settings=settings, priors=priors.SEEN_FROM_ONE_SIDE)
