@@ -73,5 +73,6 @@ def nodes(context):
     if is_on("rviz"):
         fixed_frame = ["-f", text("target_frame")] if text("target_frame") else []
         arguments = ["-d", str(CONFIG / "superquadrics.rviz"), *fixed_frame]
-        actions.append(Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=[clock], **common))
+        # First, since launch leaves running whatever it has started when it finds that a package is missing.
+        actions.insert(0, Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=[clock], **common))
     return actions
