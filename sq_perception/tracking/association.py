@@ -28,6 +28,11 @@ class Motion:
     def drift(self, stamp: float) -> Array:
         return self.velocity * min(stamp - self.stamp, _LONGEST_COAST)
 
+    def is_leap(self, cluster: Units, stamp: float) -> bool:
+        """Whether a cluster is clear of where the object was expected."""
+        gap = np.linalg.norm(cluster.centre - self.cluster.centre - self.drift(stamp))
+        return bool(gap > 1.5 * (cluster.radius + self.cluster.radius))
+
     def after(self, cluster: Units, stamp: float, step: Array) -> Motion:
         """Having seen the object again, `step` from where it was."""
         if stamp - self.stamp < 1e-6:

@@ -92,11 +92,14 @@ class Follower:
         due = self.frames_since_revision + 1 >= _REFRESH_FRAMES or self._is_novel(sighting)
         return self.is_contradicted(sighting) or (due and not self._overhangs(sighting.placement))
 
+    def is_poor(self, sighting: Sighting) -> bool:
+        return sighting.placement.misfit > _POOR * self.usual_misfit + 0.002 * sighting.evidence.cloud.units.radius
+
     def is_contradicted(self, sighting: Sighting) -> bool:
         """The points have left the surface or outgrown an old outline, or their own outline has been too small for too
         long to be a passing hand."""
         shrunk = self._overhangs(sighting.placement) and self.overhanging_frames + 1 >= _OVERHANG_FRAMES
-        return shrunk or sighting.outgrown or self._is_poor(sighting.placement, sighting.evidence)
+        return shrunk or sighting.outgrown or self.is_poor(sighting)
 
     def moved(self, sighting: Sighting) -> Follower:
         """The cheap step: the same shape in its new place."""
@@ -129,21 +132,22 @@ class Follower:
         lenient = replace(
             self, usual_misfit=max(self.usual_misfit, fresh.usual_misfit), usual_overhang=fresh.usual_overhang
         )
-        elsewhere = place(evidence, sighting.placement.candidate, self._poses_like(fresh, evidence))
-        if lenient._explains(elsewhere, evidence) and elsewhere.misfit < 0.8 * sighting.placement.misfit:
-            return lenient.moved(replace(sighting, placement=elsewhere))
+        elsewhere = replace(
+            sighting, placement=place(evidence, sighting.placement.candidate, self._poses_like(fresh, evidence))
+        )
+        if lenient._explains(elsewhere) and elsewhere.placement.misfit < 0.8 * sighting.placement.misfit:
+            return lenient.moved(elsewhere)
         if sighting.outgrown:
             return fresh
         revised = self._revised(sighting, search_widely=False)
         views_agree = revised.result.noise < _POOR * max(self.result.noise, fresh.result.noise)
-        if views_agree and lenient._explains(assess(evidence, revised._candidate(evidence.cloud.units)), evidence):
-            return revised
-        return fresh
+        adapted = replace(sighting, placement=assess(evidence, revised._candidate(evidence.cloud.units)))
+        return revised if views_agree and lenient._explains(adapted) else fresh
 
     def step_to(self, sighting: Sighting) -> Array | None:
         """How far the centre has moved; None if the shape was not found."""
         units = sighting.evidence.cloud.units
-        if self._is_poor(sighting.placement, sighting.evidence):
+        if self.is_poor(sighting):
             return None
         return (
             sighting.placement.candidate[POSITION] * units.radius + units.centre - self.result.superquadric.pose[:3, 3]
@@ -161,14 +165,11 @@ class Follower:
     def _is_novel(self, sighting: Sighting) -> bool:
         return self.memory.is_novel(sighting.evidence, sighting.placement.candidate)
 
-    def _is_poor(self, placement: Placement, evidence: Evidence) -> bool:
-        return placement.misfit > _POOR * self.usual_misfit + 0.002 * evidence.cloud.units.radius
-
     def _overhangs(self, placement: Placement) -> bool:
         return placement.overhang > self.usual_overhang + _OVERHANG
 
-    def _explains(self, placement: Placement, evidence: Evidence) -> bool:
-        return not self._is_poor(placement, evidence) and not self._overhangs(placement)
+    def _explains(self, sighting: Sighting) -> bool:
+        return not self.is_poor(sighting) and not self._overhangs(sighting.placement)
 
     def _poses_like(self, other: Follower, evidence: Evidence) -> Array:
         """This shape at another fit's place, with its axes along the other's in each order."""

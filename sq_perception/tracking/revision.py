@@ -32,7 +32,7 @@ def reconsidered(
     search: Search, family: str, model: Model, candidate: Array, evidence: Evidence
 ) -> tuple[Model, Array]:
     """A full search, whose winner replaces the refined candidate only if it is clearly better."""
-    starts = np.concatenate([candidate[None], first_guesses(find_patches(search.problem.points), evidence)])
+    starts = np.concatenate([candidate[None], first_guesses(find_patches(search.problem.points), evidence, family)])
     new_model, winner = best_of_family(search, family, starts)
     challenger, handicap = aligned(search, new_model, winner, rotation_of(candidate), _FLIP_PRICE)
     handicap += _CHANGE_PRICE * search.problem.settings.evidence

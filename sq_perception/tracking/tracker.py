@@ -151,6 +151,8 @@ class Tracker:
         job.sighting = follower.locate(job.cloud, job.hints, shifts)
         if not follower.needs_work(job.sighting):
             job.outcome = follower.moved(job.sighting)
+        elif job.label is None and motion.is_leap(job.cloud.units, self._stamp) and follower.is_poor(job.sighting):
+            job.known = job.sighting = None  # another shape in another place is another object
 
     def _search(self, jobs: list[_Job], limit: int | None) -> None:
         """The costly steps, in parallel: first for objects with no shape or a wrong one, then for better shapes."""

@@ -131,10 +131,12 @@ def test_an_id_outlasts_missed_frames_and_then_goes():
     assert film.show([placed(BALL)])[0].id == 2
 
 
-def test_a_new_object_elsewhere_does_not_take_a_missing_ones_id():
+@pytest.mark.parametrize(("body", "x"), [(BALL, 0.2), (CUBE, -0.02)], ids=["alike and far", "unlike and near"])
+def test_a_new_object_elsewhere_does_not_take_a_missing_ones_id(body, x):
     film = Film()
-    film.show([placed(BALL, x=-0.2)])
-    assert film.show([placed(BALL, x=0.2)])[0].id == 2
+    for bodies in [placed(BALL, x=-0.2)], *[[]] * 8:
+        film.show(bodies)
+    assert film.show([placed(body, x=x, yaw=0.5)])[0].id == 2
 
 
 @pytest.mark.parametrize(
