@@ -61,7 +61,9 @@ def search_whole(cloud: Cloud, hints: Hints, config: FitConfig, patches: Patches
 
 def _search(evidence: Evidence, config: FitConfig, patches: Patches) -> Found:
     search = Search(evidence.problem)
-    return Found(evidence, search, *best_of_family(search, config.model, first_guesses(patches, evidence)))
+    return Found(
+        evidence, search, *best_of_family(search, config.model, first_guesses(patches, evidence, config.model))
+    )
 
 
 def without_floor(cloud: Cloud, hints: Hints, config: FitConfig) -> tuple[Cloud, Hints, Patches]:

@@ -5,15 +5,26 @@ import numpy as np
 from sq_perception.fitting import kernel
 from sq_perception.fitting.evidence import Evidence
 from sq_perception.fitting.patches import Patches
-from sq_perception.fitting.problem import COLUMNS, OUTLIER_SHARE, POSITION, ROTATION, SHAPE, SIZE, VARIANCE, Problem
+from sq_perception.fitting.problem import (
+    BEND,
+    COLUMNS,
+    OUTLIER_SHARE,
+    POSITION,
+    ROTATION,
+    SHAPE,
+    SIZE,
+    VARIANCE,
+    Problem,
+    rotation_of,
+)
 from sq_perception.geometry.arrays import Array
 
 CYCLES = np.array([[0, 1, 2], [1, 2, 0], [2, 0, 1]])
 _FIRST_VARIANCE = 0.005  # any looser and a cloud of outliers passes for a noisy surface
 
 
-def first_guesses(patches: Patches, evidence: Evidence) -> Array:
-    """Candidates with each axis of each frame as z."""
+def first_guesses(patches: Patches, evidence: Evidence, family: str) -> Array:
+    """Candidates with each axis of each frame as z, and for a family that may bend, one that does."""
     patches = patches.on_surface()
     frames = _frames(patches, evidence.up)
     middles, halves = extents(patches.centres @ frames)
@@ -25,7 +36,10 @@ def first_guesses(patches: Patches, evidence: Evidence) -> Array:
     candidates[..., POSITION] = middles[:, None] @ frames.transpose(0, 2, 1)
     candidates[..., ROTATION] = frames[:, :, CYCLES].transpose(0, 2, 1, 3).reshape(-1, 3, 9)
     candidates[..., VARIANCE], candidates[..., OUTLIER_SHARE] = _FIRST_VARIANCE, 0.1
-    return candidates.reshape(-1, COLUMNS)
+    boxes = candidates.reshape(-1, COLUMNS)
+    if family in ("auto", "bent", "tapered_bent"):
+        return np.concatenate([boxes, _along_an_arc(patches.centres, boxes[0])])
+    return boxes
 
 
 def warm_start(problem: Problem, candidate: Array) -> Array:
@@ -42,6 +56,24 @@ def extents(points: Array) -> tuple[Array, Array]:
     margin = points.shape[1] // 40
     low, high = ordered[:, margin], ordered[:, -1 - margin]
     return (low + high) / 2, (high - low) / 2
+
+
+def _along_an_arc(points: Array, box: Array) -> Array:
+    """A tube around the circle through the points, in the plane of the box's y and z. No box descends to a U."""
+    axes, mean = rotation_of(box), points.mean(axis=0)
+    local = (points - mean) @ axes
+    flat = local[:, 1:]
+    centre = np.linalg.solve(flat.T @ flat + 1e-6 * np.eye(2), (flat * flat).sum(axis=1) @ flat) / 2
+    spokes = (flat - centre) @ (1, 1j)
+    radius, middle = np.abs(spokes).mean() + 1e-6, np.angle(-centre @ (1, 1j))
+    outward = axes[:, 1:] @ (np.cos(middle), np.sin(middle))
+    half_angle = np.abs(np.angle(spokes * np.exp(-1j * middle))).max()
+    tube = box.copy()
+    tube[SIZE] = np.maximum([1.4 * local[:, 0].std(), 1.4 * np.abs(spokes).std(), half_angle * radius], 0.05)
+    tube[SHAPE], tube[BEND] = (0.5, 1), (0, -1 / radius)
+    tube[POSITION] = mean + axes[:, 1:] @ centre + radius * outward
+    tube[ROTATION] = np.column_stack([axes[:, 0], outward, np.cross(axes[:, 0], outward)]).ravel()
+    return tube[None]
 
 
 def _frames(patches: Patches, up: Array | None) -> Array:

@@ -94,7 +94,7 @@ class Part:
     def found(cls, whole: Whole, members: Indices, model: Model) -> Part:
         evidence = whole.evidence(members)
         search = Search(evidence.problem)
-        best = search.race(model, first_guesses(find_patches(evidence.cloud.sample), evidence))
+        best = search.race(model, first_guesses(find_patches(evidence.cloud.sample), evidence, model.name))
         return cls(
             whole, evidence.cloud.units.superquadric(best), model, members, search.iterations, bool(best[CONVERGED])
         )

@@ -197,3 +197,9 @@ def test_bad_arguments_are_named(arguments, error, cause):
     with pytest.raises(error, match=cause) as raised:
         fit(**{"points": POINTS} | arguments)
     assert isinstance(raised.value, SqPerceptionError)
+
+
+@pytest.mark.parametrize("half_angle", [1.5, 2.5])
+def test_a_horseshoe_is_one_bent_body(half_angle):
+    body = Superquadric((0.2, 0.15, half_angle), (0.3, 1), random_pose(np.random.default_rng(0)), bend=(1, 0.7))
+    assert surface_gap(fit(body.surface_points(800)).superquadric, body) < 0.01
