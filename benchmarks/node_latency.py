@@ -36,6 +36,7 @@ class Case(NamedTuple):
 
 CASES = [
     Case("5 objects"),
+    Case("5 objects, profile", profile=True),
     Case("whole cloud, profile", whole=True, profile=True),
     Case("whole cloud, profile, best effort", whole=True, profile=True, reliable=False),
     Case("whole cloud, no profile", whole=True),
@@ -102,7 +103,7 @@ def measure(case, file, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?", help="a labelled 640x480 cloud (default: the demo's tabletop)")
-    parser.add_argument("--seconds", type=int, default=20, help="for each case")
+    parser.add_argument("--seconds", type=int, default=15, help="for each case")
     parser.add_argument("--only", default="", help="the cases whose name contains this")
     options = parser.parse_args()
     heads = ["input", "MB", "answered", "within 33 ms", "median", "95th", *STAGES, "node's MB"]

@@ -37,7 +37,7 @@
       # A frame with more clusters is refused.
       max_clusters: 500
       # Fits from scratch a second while others are tracked; the rest wait a frame. 0 is no limit.
-      new_object_rate: 60.0
+      new_object_rate: 30.0
 
     table:
       # Look for the table in the background points.

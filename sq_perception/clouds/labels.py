@@ -42,7 +42,7 @@ def split_by_label(cloud: Cloud, config: InputConfig) -> Segmentation:
     background = valid_points(cloud.points[sample[~is_object[sample]]])
     chosen = np.flatnonzero(is_object)
     chosen = chosen[np.argsort(values[chosen], kind="stable")]
-    points = as_float(cloud.points[chosen])
+    points = as_float(np.column_stack([axis[chosen] for axis in cloud.points.T]))  # faster than whole rows
     if not (valid := has_depth(points)).all():
         chosen, points = chosen[valid], points[valid]
     if not len(chosen):
