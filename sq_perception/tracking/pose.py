@@ -15,7 +15,7 @@ _MOVES, _MOVES_AND_TURNS = np.r_[0:3, [-1] * 12], np.r_[0:6, [-1] * 9]
 # What a motion must gain, in nats, to be believed. Below that the frame holds exactly still.
 _MOVE_PRICE, _TURN_PRICE = 1.0, 3.0
 # Enough to settle the directions that the points leave open, too little to cause lag in the others.
-_STIFFNESS = (5.0,) * 3 + (20.0,) * 3 + (0.0,) * 9
+_STIFFNESS = (5.0,) * 3 + (150.0,) * 3 + (0.0,) * 9
 
 
 @dataclass(frozen=True, eq=False)
