@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -52,7 +53,8 @@ class Cloud:
     """Set if the points lie in one plane."""
 
     @classmethod
-    def of(cls, points: Array, sample_size: int) -> Cloud:
+    def of(cls, points: Array, sample_size: int, any_sample: bool = False) -> Cloud:
+        """`any_sample` allows a quicker one, which depends on the order of the points."""
         rows, valid = np.array(points.T, order="C"), None
         if not -1e150 < rows.min(initial=0) <= rows.max(initial=0) < 1e150:
             valid = np.asarray((np.abs(rows) < 1e150).all(axis=0))
@@ -61,7 +63,8 @@ class Cloud:
             raise FitError(f"a fit needs at least {MIN_POINTS} finite points, not {rows.shape[1]}")
         units = _normalise(rows)
         scaled = np.clip(rows, -_FARTHEST, _FARTHEST).astype(np.float32)
-        sample = scaled.take(_scrambled(rows, sample_size), axis=1)
+        quick = any_sample and rows.shape[1] > sample_size
+        sample = scaled.take(_strewn(rows.shape[1], sample_size) if quick else _scrambled(rows, sample_size), axis=1)
         return cls(units, scaled, sample, valid, _flat_normal(sample))
 
     def part(self, keep: Mask, sample_size: int) -> Cloud:
@@ -115,6 +118,12 @@ def _scrambled(rows: Array, count: int) -> Indices:
         return keys.argsort()
     chosen = keys.argpartition(count)[:count]
     return chosen[keys[chosen].argsort()]
+
+
+def _strewn(total: int, count: int) -> Indices:
+    """Distinct indices in steps of about the golden ratio, which never fall in time with an image's rows."""
+    step = next(step for step in itertools.count(round(0.381966 * total)) if math.gcd(step, total) == 1)
+    return np.arange(count) * step % total
 
 
 def _flat_normal(sample: Array) -> Array | None:

@@ -86,9 +86,11 @@ class Sight:
 
     def _cut_by(self, cloud: Cloud, occluders: Sequence[Array], rim: Array, margin: float) -> Mask:
         """Which points of the rim have a nearer point of another cluster beside them in the image."""
-        others = np.concatenate([other[:: len(other) // 1000 + 1] for other in occluders]).T.copy()
+        others = np.concatenate([other[:: len(other) // 700 + 1].T for other in occluders], axis=1)
         with np.errstate(all="ignore"):
-            image = self.project((others - cloud.units.centre[:, None]) / cloud.units.radius)
+            image = self.project(
+                ((others - cloud.units.centre[:, None]) / cloud.units.radius).astype(np.float32, order="C")
+            )
             wide, high = np.abs(rim[:2]).max(axis=1) + margin
             near = (np.abs(image[0]) < wide) & (np.abs(image[1]) < high) & (image[2] < rim[2].max())
             image = image.compress(near, axis=1)

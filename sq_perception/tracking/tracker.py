@@ -120,7 +120,9 @@ class Tracker:
                 if label is not None and any(job.label == label for job in jobs):
                     raise InputError(f"label {label} is also that of an earlier cluster")
                 points = as_points(cluster, "a cluster")
-                jobs.append(_Job(index, points, Cloud.of(points, self.fit_config.max_points), hints, label))
+                jobs.append(
+                    _Job(index, points, Cloud.of(points, self.fit_config.max_points, any_sample=True), hints, label)
+                )
             except InputError as error:
                 self.rejected.append(Rejection(index, str(error)))
         if hints.viewpoint is not None and len(jobs) > 1:
@@ -176,7 +178,8 @@ class Tracker:
         if before is not None and job.sighting is not None:
             job.outcome = before.refitted(job.sighting, job.cloud, job.hints)
         else:
-            job.outcome = Follower.start(job.cloud, job.hints, self.fit_config, before)
+            cloud = Cloud.of(job.points, self.fit_config.max_points)  # so that a first frame gives what `fit` gives
+            job.outcome = Follower.start(cloud, job.hints, self.fit_config, before)
 
     def _make_do(self, job: _Job) -> None:
         """The old shape in its new place, until there is time for a search."""
