@@ -27,7 +27,7 @@ from sq_perception.tracking.revision import RESTART_FLIP_PRICE, aligned, reconsi
 
 _POOR = 1.6  # times the usual misfit
 _OVERHANG, _OVERHANG_FRAMES = 12.0, 5
-_REFRESH_FRAMES = 30
+_FIRST_REFRESH, _LAST_REFRESH = 30, 240  # frames; the same view again teaches ever less
 _SEARCHES = (2, 3, 5, 8, 12)  # the numbers of sides seen at which the whole search runs again
 
 
@@ -51,6 +51,7 @@ class Follower:
     usual_overhang: float = 0.0
     overhanging_frames: int = 0
     frames_since_revision: int = 0
+    refresh_after: int = _FIRST_REFRESH
     sides_seen: int = 1
     on_floor: bool = False
     guesses_viewpoint: bool = False
@@ -82,14 +83,14 @@ class Follower:
             hints = hints.without_viewpoint(reason)
         if hints.viewpoint is None and self.guesses_viewpoint:
             hints = with_guessed_viewpoint(hints, cloud, guesses[-1]) or hints
-        recheck = not self.guesses_viewpoint and (self.frames_since_revision + 1) % _REFRESH_FRAMES == 0
+        recheck = not self.guesses_viewpoint and (self.frames_since_revision + 1) % self.refresh_after == 0
         evidence = Evidence.of(cloud, hints, self.config, trust_viewpoint=not recheck)
         placement = place(evidence, last, guesses)
         return Sighting(evidence, placement, self.memory.is_outgrown(evidence, placement.candidate, placement.near))
 
     def needs_work(self, sighting: Sighting) -> bool:
         """Whether the shape should be fitted again: it is wrong, the view shows a new side, or its last fit is old."""
-        due = self.frames_since_revision + 1 >= _REFRESH_FRAMES or self._is_novel(sighting)
+        due = self.frames_since_revision + 1 >= self.refresh_after or self._is_novel(sighting)
         return self.is_contradicted(sighting) or (due and not self._overhangs(sighting.placement))
 
     def is_poor(self, sighting: Sighting) -> bool:
@@ -189,9 +190,10 @@ class Follower:
         if search_widely:
             model, candidate = reconsidered(search, self.config.model, model, candidate, evidence)
         result = finish(evidence, search, model, candidate)
-        return replace(self, result=result, sides_seen=self.sides_seen + self._is_novel(sighting))._learnt(
-            evidence, views
-        )
+        novel = self._is_novel(sighting)
+        wait = _FIRST_REFRESH if novel or result.dropped_hints else min(4 * self.refresh_after, _LAST_REFRESH)
+        revised = replace(self, result=result, refresh_after=wait, sides_seen=self.sides_seen + novel)
+        return revised._learnt(evidence, views)
 
     def _learnt(self, evidence: Evidence, views: list[View]) -> Follower:
         """Remember the views that the result was fitted to, and how well it suits the newest."""
