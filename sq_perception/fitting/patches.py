@@ -30,7 +30,7 @@ class Patches:
 
 
 def find_patches(sample: Array) -> Patches:
-    points = sample[:3, :_NEIGHBOURS]
+    points = np.clip(sample[:3, :_NEIGHBOURS], -30, 30)  # farther out, float32 loses the patch in its squares
     terms = np.concatenate([points[_PAIRS[0]] * points[_PAIRS[1]], points, np.ones_like(points[:1])])
     centres = points[:, :_CENTRES].T
     # radius^2 - |p - c|^2 is linear in the terms of p, so two products give every patch's weighted moments.

@@ -1,6 +1,6 @@
 """Array types, and the checks that turn a caller's values into them."""
 
-from typing import Any
+from typing import Any  # noqa: F401 (used in the quoted types)
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
