@@ -87,11 +87,12 @@ class Cloud:
 def _normalise(rows: Array) -> Units:
     """Centre and scale in place, by the mean and RMS radius of all but the points that lie far from the rest."""
     count = rows.shape[1]
-    centre, weights = np.zeros(3), np.full(count, 1 / count)
+    centre, weights, rounding = np.zeros(3), np.full(count, 1 / count), 0.0
     for _ in range(8):
         shift = np.einsum("dn,n->d", rows, weights)
         rows -= shift[:, None]
         centre += shift
+        rounding = max(rounding, 1e-13 * max(map(abs, centre.tolist())))
         squares = np.einsum("dn,dn->n", rows, rows)
         mean_square = float(np.einsum("n,n", squares, weights))
         near = squares <= 12 * mean_square
@@ -100,8 +101,8 @@ def _normalise(rows: Array) -> Units:
         count = np.count_nonzero(near)
         weights = near / count
     radius = math.sqrt(mean_square)
-    if radius <= 1e-13 * max(map(abs, centre.tolist())):
-        raise FitError("the points all lie at one place")
+    if radius <= rounding:
+        raise FitError("the points nearly all lie at one place")
     rows *= 1 / radius
     return Units(centre, radius)
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from sq_perception.config.fitting import FitConfig
 from sq_perception.config.tracking import TrackingConfig
-from sq_perception.errors import InputError, SqPerceptionError
+from sq_perception.errors import FitError, InputError, SqPerceptionError
 from sq_perception.fitting.cloud import Cloud
 from sq_perception.fitting.hints import Hints
 from sq_perception.fitting.paper import fit_as_printed
@@ -230,5 +230,7 @@ def _attempt(step: Callable[[_Job], None], job: _Job) -> None:
     """One bad cluster never costs the others."""
     try:
         step(job)
+        if job.outcome is not None and not math.isfinite(job.outcome.result.noise + job.outcome.result.residual):
+            raise FitError("the cluster is of another scale altogether than the object that it continues")
     except (SqPerceptionError, ArithmeticError, ValueError) as error:
-        job.failure = str(error)
+        job.outcome, job.failure = None, str(error)

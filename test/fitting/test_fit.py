@@ -174,6 +174,7 @@ def test_flat_points_give_a_finite_result(model, viewpoint):
         (np.full((50, 3), np.nan), "not 0"),
         (np.full((50, 3), 0.1), "one place"),
         (np.zeros((50, 3)), "one place"),
+        (np.vstack([np.zeros((60, 3)), POINTS[:4]]), "one place"),
         (np.outer(np.arange(50), [0.1, 0.2, 0.3]) + 7, "one line"),
     ],
 )
