@@ -23,8 +23,6 @@ def test_the_code_on_a_page_runs_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "docs"}
     for block in python_blocks(page):
-        if re.search(r"^(from|import) (rclpy|launch|sq_perception_msgs|sq_perception\.ros)", block, re.MULTILINE):
-            pytest.importorskip("launch" if re.search(r"^(from|import) launch", block, re.MULTILINE) else "rclpy")
         exec(compile(block, str(page), "exec"), namespace)
     assert set(namespace) > {"__name__", "__builtins__"}
 
