@@ -3,16 +3,15 @@
 The table is taken to be the plane z = 0, so run the superquadric node with a target_frame in which that holds.
 """
 
-from contextlib import suppress
-
 import rclpy
 from geometry_msgs.msg import PoseStamped
-from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 
 from sq_perception.grasping import GraspConfig, plan_grasps
 from sq_perception.ros import from_message
 from sq_perception.ros.messages import pose_message
+from sq_perception.ros.stopping import stop_on_signals
 from sq_perception_msgs.msg import SuperquadricArray
 
 TABLE = (0, 0, 1, 0)
@@ -37,6 +36,10 @@ class GraspNode(Node):
 
 
 if __name__ == "__main__":
-    rclpy.init()
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(GraspNode())
+    stopped = stop_on_signals()  # rclpy's own handler would shut ROS down under a plan that is about to be published
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    node = GraspNode()
+    while not stopped():
+        rclpy.spin_once(node, timeout_sec=0.1)
+    node.destroy_node()
+    rclpy.shutdown()
