@@ -11,8 +11,8 @@ from sq_perception.fitting.search import Search
 from sq_perception.geometry.arrays import Array
 
 _RIGID, _TAPERED, _BENT, _BOTH = (MODELS[name] for name in ("rigid", "tapered", "bent", "tapered_bent"))
-_JUDGING_POINTS = 768
-_NEGLIGIBLE = 0.015  # of the cloud's radius
+_JUDGING_POINTS = 2048
+_NEGLIGIBLE = 0.012  # of the cloud's radius
 
 
 def best_of_family(search: Search, name: str, starts: Array) -> tuple[Model, Array]:
