@@ -25,6 +25,10 @@ class Units:
     centre: Array
     radius: float
 
+    def within(self, outer: Units) -> Units:
+        """These units, found for points that were already in `outer`, as units of the original points."""
+        return Units(outer.centre + self.centre * outer.radius, self.radius * outer.radius)
+
     def candidate(self, body: Superquadric) -> Array:
         row = np.zeros(COLUMNS)
         row[SIZE], row[SHAPE], row[TAPER] = body.size / self.radius, body.shape, body.taper
@@ -72,8 +76,7 @@ class Cloud:
         inner = Cloud.of(self.points.T[keep].astype(float), sample_size)
         centre, radius = inner.units.centre, inner.units.radius
         points = np.clip((self.points - centre[:, None]) / radius, -_FARTHEST, _FARTHEST).astype(np.float32)
-        units = Units(self.units.centre + centre * self.units.radius, self.units.radius * radius)
-        return Cloud(units, points, inner.sample, self.valid, inner.flat_normal)
+        return Cloud(inner.units.within(self.units), points, inner.sample, self.valid, inner.flat_normal)
 
     def per_input_point(self, values: Array) -> Array:
         """Values for the finite points, spread over all that the caller gave, with 0 for the rest."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sq_perception.config.fitting import FitConfig
 from sq_perception.errors import FitError, InputError
 from sq_perception.fitting import kernel
-from sq_perception.fitting.cloud import Cloud, Units
+from sq_perception.fitting.cloud import Cloud
 from sq_perception.fitting.cold import search_whole
 from sq_perception.fitting.evidence import Evidence
 from sq_perception.fitting.hints import Hints
@@ -113,14 +113,13 @@ def _described(assembly: Assembly, cloud: Cloud) -> list[FitResult]:
 def _result(part: Part, share: Array, cloud: Cloud) -> FitResult:
     """The figures are about the part's own points, in the caller's unit."""
     evidence = part.whole.evidence(part.members)
-    own, outer = evidence.cloud.units, cloud.units
+    own = evidence.cloud.units
     candidate = warm_start(evidence.problem, part.model.constrain(own.candidate(part.body)))
     information = np.empty((PARAMETERS, PARAMETERS))
     for _ in range(3):  # descents of no steps, which settle the noise and leave the shape
         kernel.descend(evidence.problem, candidate[None], information)
     candidate[CONVERGED] = part.converged
-    units = Units(outer.centre + own.centre * outer.radius, own.radius * outer.radius)
-    evidence = replace(evidence, cloud=replace(evidence.cloud, units=units))
+    evidence = replace(evidence, cloud=replace(evidence.cloud, units=own.within(cloud.units)))
     result = report(evidence, evidence.problem, part.model, candidate, information, part.iterations)
     everything = replace(evidence.problem, points=(cloud.points - own.centre[:, None]) / own.radius)
     return replace(

@@ -88,7 +88,7 @@ class Tracker:
 
         stamp: seconds. One before the last resets the tracker.
         labels: one for each cluster; with `trust_labels` they are the ids.
-        max_cold_fits: fit at most this many shapes in this frame, so that new objects do not hold up the rest.
+        max_cold_fits: fit at most this many shapes in this frame, which bounds how long new objects delay the rest.
         """
         self._check(clusters, stamp, labels)
         hints = Hints.of(viewpoint, support_plane)
