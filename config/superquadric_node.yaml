@@ -36,8 +36,10 @@
       max_points: 20000000
       # A frame with more clusters is refused.
       max_clusters: 500
-      # Fits from scratch a second while others are tracked; the rest wait a frame. 0 is no limit.
+      # Fits from scratch a second while others are tracked; the rest wait. 0 fits all at once.
       new_object_rate: 30.0
+      # Above this frame rate those fits run in the background, and hold up no tracked object.
+      async_above_hz: 12.0
 
     table:
       # Look for the table in the background points.

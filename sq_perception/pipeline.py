@@ -14,6 +14,7 @@ from sq_perception.config import Config
 from sq_perception.errors import InputError
 from sq_perception.fitting.result import FitResult
 from sq_perception.geometry.arrays import Array, transform_points
+from sq_perception.tracking.late_fit import Background
 from sq_perception.tracking.track import Track
 from sq_perception.tracking.tracker import Tracker
 
@@ -49,11 +50,11 @@ class Frame:
 
 
 class Pipeline:
-    """`config` may be assigned between frames."""
+    """`config` may be assigned between frames. At camera rate, `background` is passed on to `Tracker.update`."""
 
-    def __init__(self, config: Config, lookup: Lookup) -> None:
+    def __init__(self, config: Config, lookup: Lookup, background: Background | None = None) -> None:
         self.config = config
-        self._lookup = lookup
+        self._lookup, self._background = lookup, background
         self._tracker = Tracker(config.tracking, config.fit)
         self.reset()
 
@@ -63,8 +64,11 @@ class Pipeline:
         self._refused_stamp: int | None = None
         self._frame_id = ""
 
-    def process(self, clouds: Sequence[Cloud]) -> Frame:
-        """Takes a frame from `Gatherer`. After an InputError the tracks are as they were."""
+    def process(self, clouds: Sequence[Cloud], behind: bool = False) -> Frame:
+        """Takes a frame from `Gatherer`. After an InputError the tracks are as they were.
+
+        behind: frames were skipped before this one, so the input is faster than the stamps show.
+        """
         started = time.perf_counter()
         config, tracker = self.config, self._tracker
         stamp, frame_id = min(cloud.stamp for cloud in clouds), self._output_frame(clouds)
@@ -85,8 +89,15 @@ class Pipeline:
                 "raise input.gather_wait"
             )
         tracker.config, tracker.fit_config = config.tracking, config.fit
+        limit, background = self._pace(stamp, behind)
         tracks = tracker.update(
-            scene.clusters, stamp / SECOND, viewpoint, table, labels=scene.labels, max_cold_fits=self._cold_fits(stamp)
+            scene.clusters,
+            stamp / SECOND,
+            viewpoint,
+            table,
+            labels=scene.labels,
+            max_cold_fits=limit,
+            background=background,
         )
         self._last_stamp, self._refused_stamp, self._frame_id = stamp, None, frame_id
         warnings += [f"label {scene.labels[item.cluster]} gave no fit: {item.reason}" for item in tracker.rejected]
@@ -191,9 +202,14 @@ class Pipeline:
         plane = np.array(self.config.table.plane, dtype=float)
         return plane / np.linalg.norm(plane[:3]) if len(plane) else None
 
-    def _cold_fits(self, stamp: int) -> int | None:
-        """By the stamps, not the clock, so that a bag gives the same results. With nothing tracked, nothing waits."""
-        rate = self.config.input.new_object_rate
-        if not rate or not self._tracker.ids or self._last_stamp in (None, stamp):
-            return None
-        return max(1, round(rate * (stamp - (self._last_stamp or 0)) / SECOND))
+    def _pace(self, stamp: int, behind: bool) -> tuple[int | None, Background | None]:
+        """How many shapes this frame may fit, and where. With nothing tracked, nothing waits.
+
+        By the stamps, not the clock, so that a bag gives the same results.
+        """
+        config = self.config.input
+        if not config.new_object_rate or not self._tracker.ids or self._last_stamp in (None, stamp):
+            return None, None
+        interval = (stamp - (self._last_stamp or 0)) / SECOND
+        is_fast = behind or interval * config.async_above_hz < 1
+        return max(1, round(config.new_object_rate * interval)), self._background if is_fast else None

@@ -38,7 +38,12 @@ class InputConfig(Group):
     max_points: int = setting(20_000_000, "A frame with more points is refused.", (1, 2**31 - 1))
     max_clusters: int = setting(500, "A frame with more clusters is refused.", (1, 100_000))
     new_object_rate: float = setting(
-        30.0, "Fits from scratch a second while others are tracked; the rest wait a frame. 0 is no limit.", (0.0, 1e6)
+        30.0,
+        "Fits from scratch a second while others are tracked; the rest wait. 0 fits all at once.",
+        (0.0, 1e6),
+    )
+    async_above_hz: float = setting(
+        12.0, "Above this frame rate those fits run in the background, and hold up no tracked object.", (0.0, 1e6)
     )
 
     def __post_init__(self) -> None:

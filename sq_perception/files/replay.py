@@ -36,7 +36,7 @@ def choose_topics(bag: Bag, wanted: Sequence[str]) -> list[str]:
 def replay(bag: Bag, config: Config, on_message: Callable[[], object]) -> Iterator[Frame | InputError]:
     """Each frame on `config.input.topics`, or why a message or a frame was dropped. None is skipped for speed."""
     transforms = _Transforms(bag, round(config.frames.transform_timeout * SECOND))
-    gatherer, pipeline = Gatherer(config), Pipeline(config, transforms.lookup)
+    gatherer, pipeline = Gatherer(config), Pipeline(config, transforms.lookup, background=lambda fit: fit())
 
     def process(clouds: list[Cloud]) -> Frame | InputError:
         try:

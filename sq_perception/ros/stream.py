@@ -9,6 +9,7 @@ from sq_perception.clouds import Cloud, decode_cloud
 from sq_perception.config import Config
 from sq_perception.errors import SqPerceptionError
 from sq_perception.pipeline import Frame, Pipeline
+from sq_perception.ros.background import BackgroundFits
 from sq_perception.ros.health import Health
 from sq_perception.ros.inputs import CloudInput
 from sq_perception.ros.listener import TransformListener
@@ -30,12 +31,13 @@ class Stream:
     ) -> None:
         self.health = Health()
         self._config, self._publish, self._outputs, self._log = config, publish, outputs, log
-        self._idle, self._patience = True, _PATIENCE
+        self._idle, self._behind, self._patience = True, False, _PATIENCE
         self._listener = TransformListener(node, config)
-        self._pipeline = Pipeline(config, self._listener.lookup)
+        self._background = BackgroundFits()
+        self._pipeline = Pipeline(config, self._listener.lookup, self._background.hold)
         self._parts = PartFinder()
         self._inputs = [CloudInput(node, topic, self._receive) for topic in config.input.topics]
-        self._worker = Worker(config, self._process, self._forget, self.health.dropped)
+        self._worker = Worker(config, self._process, self._forget, self._drop)
 
     @property
     def topics(self) -> list[str]:
@@ -66,6 +68,7 @@ class Stream:
         for source in self._inputs:
             source.close()
         self._worker.stop()
+        self._background.close()
         self._listener.close()
         self._parts.close()
         self._outputs.call("reset")
@@ -79,10 +82,12 @@ class Stream:
             self._refuse(f"a cloud on {topic}", error)
 
     def _process(self, clouds: list[Cloud], arrival: float) -> None:
+        stamp, behind, self._behind = min(cloud.stamp for cloud in clouds), self._behind, False
+        self._background.wait_if_early(stamp)
         started = time.monotonic()
         config = self._pipeline.config = self._config
         try:
-            frame = self._pipeline.process(clouds)
+            frame = self._pipeline.process(clouds, behind)
             fitted = time.monotonic()
             if frame.restarted:
                 self._parts.reset()
@@ -92,13 +97,19 @@ class Stream:
         except Exception as error:  # one frame never costs the node
             self._refuse("a frame", error)
             return
-        done = time.monotonic()
+        finally:
+            done = time.monotonic()
+            self._background.start(stamp, arrival)
         seconds = {"latency": done - arrival, "queue": started - arrival, **frame.seconds, "publish": done - fitted}
         self.health.processed(frame, seconds)
         self._idle = False
         self._outputs.call("publish", frame)
         for warning in frame.warnings:
             self._log.warn(warning)
+
+    def _drop(self) -> None:
+        self._behind = True
+        self.health.dropped()
 
     def _forget(self) -> None:
         self._pipeline.reset()

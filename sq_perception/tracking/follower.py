@@ -39,6 +39,10 @@ class Sighting:
     placement: Placement
     outgrown: bool
 
+    @property
+    def pose(self) -> Array:
+        return self.evidence.cloud.units.superquadric(self.placement.candidate).pose
+
 
 @dataclass(frozen=True, eq=False)
 class Follower:
@@ -105,11 +109,10 @@ class Follower:
     def moved(self, sighting: Sighting) -> Follower:
         """The cheap step: the same shape in its new place."""
         placement = sighting.placement
-        turn = np.zeros((6, 6))
-        turn[:3, :3] = turn[3:, 3:] = rotation_of(placement.candidate) @ self.result.superquadric.pose[:3, :3].T
+        turn = rotation_of(placement.candidate) @ self.result.superquadric.pose[:3, :3].T
         result = replace(
             self.result,
-            pose_covariance=turn @ self.result.pose_covariance @ turn.T,
+            pose_covariance=_turned(self.result.pose_covariance, turn),
             iterations=placement.iterations,
             **agreement(sighting.evidence, placement.candidate),
         )
@@ -118,6 +121,13 @@ class Follower:
             result=result,
             overhanging_frames=(self.overhanging_frames + 1) * self._overhangs(placement),
             frames_since_revision=self.frames_since_revision + 1,
+        )
+
+    def carried(self, motion: Array) -> Follower:
+        """After a rigid motion, given as a 4x4."""
+        body, covariance = self.result.superquadric, _turned(self.result.pose_covariance, motion[:3, :3])
+        return replace(
+            self, result=replace(self.result, superquadric=body.transformed(motion), pose_covariance=covariance)
         )
 
     def refitted(self, sighting: Sighting, cloud: Cloud, hints: Hints) -> Follower:
@@ -207,3 +217,9 @@ class Follower:
             overhanging_frames=0,
             frames_since_revision=0,
         )
+
+
+def _turned(pose_covariance: Array, rotation: Array) -> Array:
+    turn = np.zeros((6, 6))
+    turn[:3, :3] = turn[3:, 3:] = rotation
+    return turn @ pose_covariance @ turn.T

@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 
 from numpy.typing import ArrayLike
@@ -21,16 +22,27 @@ from sq_perception.geometry.arrays import Array, as_points
 from sq_perception.tracking.association import Motion, match, may_hide
 from sq_perception.tracking.follower import Follower, Sighting
 from sq_perception.tracking.ids import IdPool
+from sq_perception.tracking.late_fit import Background, LateFit
 from sq_perception.tracking.track import Rejection, Track
+
+_NO_SHAPE, _WRONG_SHAPE, _BETTER_SHAPE = range(3)
 
 
 @dataclass(eq=False)
 class _Object:
-    id: int
-    follower: Follower
+    """It has no follower, and no id but its label, while its first fit runs in the background."""
+
+    id: int | None
     motion: Motion
-    age: int = 1
+    follower: Follower | None = None
+    late_fit: LateFit | None = None
+    age: int = 0
     missed: int = 0
+
+    def cancel_late_fit(self) -> None:
+        if self.late_fit is not None:
+            self.late_fit.cancel()
+            self.late_fit = None
 
 
 @dataclass(eq=False)
@@ -45,26 +57,43 @@ class _Job:
     known: _Object | None = None
     sighting: Sighting | None = None
     outcome: Follower | None = None
+    late_fit: LateFit | None = None
     failure: str | None = None
+
+    @property
+    def before(self) -> Follower | None:
+        return self.known.follower if self.known else None
+
+    @property
+    def is_open(self) -> bool:
+        return self.outcome is None and self.failure is None
+
+    @property
+    def urgency(self) -> int:
+        if self.before is None or self.sighting is None:
+            return _NO_SHAPE
+        return _WRONG_SHAPE if self.before.is_contradicted(self.sighting) else _BETTER_SHAPE
 
 
 class Tracker:
     """Follows objects through frames of clusters, all given in one frame of reference.
 
     `config` and `fit_config` may be replaced between updates. After an update, `rejected` names the clusters that
-    could not be fitted and `deferred` those that `max_cold_fits` put off.
+    could not be fitted and `deferred` the new ones that `max_cold_fits` or `background` put off.
     """
 
     def __init__(self, config: TrackingConfig | None = None, fit_config: FitConfig | None = None) -> None:
         self.config = config or TrackingConfig()
         self.fit_config = fit_config or FitConfig()
+        self._objects: list[_Object] = []
         self.reset()
 
     def reset(self) -> None:
         """Forget every object. Ids start again from 1."""
+        while self._objects:
+            self._objects.pop().cancel_late_fit()
         self.rejected: list[Rejection] = []
         self.deferred: list[int] = []
-        self._objects: list[_Object] = []
         self._ids = IdPool()
         self._stamp = -math.inf
         self._ids_are_labels = self.config.trust_labels
@@ -72,7 +101,7 @@ class Tracker:
     @property
     def ids(self) -> list[int]:
         """Of the objects that are tracked, those unseen for a few frames too."""
-        return [known.id for known in self._objects]
+        return [known.id for known in self._objects if known.id is not None and known.age]
 
     def update(
         self,
@@ -83,12 +112,15 @@ class Tracker:
         *,
         labels: Sequence[int] | None = None,
         max_cold_fits: int | None = None,
+        background: Background | None = None,
     ) -> list[Track]:
         """One track for each usable cluster, in the clusters' order.
 
         stamp: seconds. One before the last resets the tracker.
         labels: one for each cluster; with `trust_labels` they are the ids.
         max_cold_fits: fit at most this many shapes in this frame, which bounds how long new objects delay the rest.
+        background: such as an executor's `submit`. It runs the fits of shapes while any object can be followed without
+            one, and a later update takes them up.
         """
         self._check(clusters, stamp, labels)
         hints = Hints.of(viewpoint, support_plane)
@@ -99,7 +131,7 @@ class Tracker:
         self._associate(jobs)
         for job in jobs:
             _attempt(self._follow, job)
-        self._search([job for job in jobs if job.outcome is None and job.failure is None], max_cold_fits)
+        self._search(jobs, max_cold_fits, background)
         return self._conclude(jobs)
 
     def _check(self, clusters: Sequence[ArrayLike], stamp: float, labels: Sequence[int] | None) -> None:
@@ -142,9 +174,14 @@ class Tracker:
 
     def _follow(self, job: _Job) -> None:
         """The cheap step, for an object that is known."""
-        if job.known is None or job.known.follower.config != self.fit_config:
+        if (known := job.known) is None:
             return
-        follower, motion = job.known.follower, job.known.motion
+        if known.late_fit is not None and known.late_fit.is_ready(self._stamp):
+            late_fit, known.late_fit = known.late_fit, None
+            known.follower = late_fit.caught_up(known.motion.cluster.centre, known.follower)
+        follower, motion = known.follower, known.motion
+        if follower is None or follower.config != self.fit_config:
+            return
         if self.fit_config.method == "paper":
             result = fit_as_printed(job.cloud, self.fit_config, follower.result.superquadric, trace=False)
             job.outcome = replace(follower, result=result)
@@ -156,37 +193,40 @@ class Tracker:
         elif job.label is None and motion.is_leap(job.cloud.units, self._stamp) and follower.is_poor(job.sighting):
             job.known = job.sighting = None  # another shape in another place is another object
 
-    def _search(self, jobs: list[_Job], limit: int | None) -> None:
-        """The costly steps, in parallel: first for objects with no shape or a wrong one, then for better shapes."""
-        jobs.sort(key=_urgency)
-        chosen = jobs[:limit]
-        for job in jobs[len(chosen) :]:
-            if job.known is None:
+    def _search(self, jobs: list[_Job], limit: int | None, background: Background | None) -> None:
+        """The costly steps: first for objects with no shape or a wrong one, then for better shapes."""
+        needy = sorted((job for job in jobs if job.is_open), key=lambda job: job.urgency)
+        if background is None or not any(job.outcome or job.urgency == _BETTER_SHAPE for job in jobs):
+            self._fit_now(needy[:limit])
+        elif not any(known.late_fit and known.late_fit.is_overdue(self._stamp) for known in self._objects):
+            for job in [job for job in needy if job.known is None or job.known.late_fit is None][:limit]:
+                _attempt(partial(self._fit_later, background), job)
+        for job in needy:
+            if job.is_open and job.before is None:
                 self.deferred.append(job.index)
-            else:
-                _attempt(self._make_do, job)
-        threads = min(self.config.threads or min(os.cpu_count() or 1, 4), len(chosen))
+            elif job.is_open:
+                _attempt(_make_do, job)
+
+    def _fit_now(self, jobs: list[_Job]) -> None:
+        def fit(job: _Job) -> None:
+            if job.known is not None:
+                job.known.cancel_late_fit()
+            job.outcome = _fitted(job, job.before, self.fit_config)
+
+        threads = min(self.config.threads or min(os.cpu_count() or 1, 4), len(jobs))
         if threads > 1:
             with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(lambda job: _attempt(self._fit, job), chosen))
+                list(pool.map(partial(_attempt, fit), jobs))
         else:
-            for job in chosen:
-                _attempt(self._fit, job)
+            for job in jobs:
+                _attempt(fit, job)
 
-    def _fit(self, job: _Job) -> None:
-        before = job.known.follower if job.known else None
-        if before is not None and job.sighting is not None:
-            job.outcome = before.refitted(job.sighting, job.cloud, job.hints)
-        else:
-            cloud = Cloud.of(job.points, self.fit_config.max_points)  # so that a first frame gives what `fit` gives
-            job.outcome = Follower.start(cloud, job.hints, self.fit_config, before)
-
-    def _make_do(self, job: _Job) -> None:
-        """The old shape in its new place, until there is time for a search."""
-        assert job.known is not None
-        follower = job.known.follower
-        shift = job.cloud.units.centre - job.known.motion.cluster.centre
-        job.outcome = follower.moved(job.sighting or follower.locate(job.cloud, job.hints, [shift]))
+    def _fit_later(self, background: Background, job: _Job) -> None:
+        # The caller may fill its arrays with the next frame.
+        hints = replace(job.hints, occluders=[points.copy() for points in job.hints.occluders])
+        fit = partial(_fitted, replace(job, points=job.points.copy(), hints=hints), job.before, self.fit_config)
+        pose = job.sighting.pose if job.sighting and job.urgency == _BETTER_SHAPE else None
+        job.late_fit = LateFit(fit, background, self._stamp, job.cloud.units.centre, pose)
 
     def _conclude(self, jobs: list[_Job]) -> list[Track]:
         for known in self._objects:
@@ -195,35 +235,51 @@ class Tracker:
         for job in jobs:
             if job.failure is not None:
                 self.rejected.append(Rejection(job.index, job.failure))
-            if job.outcome is not None:
-                known = self._record(job, job.outcome)
-                tracks.append(Track(known.id, job.index, job.outcome.result, known.age, known.motion.velocity.copy()))
+            elif job.outcome or job.known or job.late_fit:
+                known = self._record(job)
+                if job.outcome is not None:
+                    tracks.append(self._track(known, job.index, job.outcome))
         for gone in [known for known in self._objects if known.missed > self.config.max_missed_frames]:
             self._objects.remove(gone)
-            if not self._ids_are_labels:
+            gone.cancel_late_fit()
+            if gone.id is not None and not self._ids_are_labels:
                 self._ids.release(gone.id)
         self.rejected.sort(key=lambda rejection: rejection.cluster)
         return tracks
 
-    def _record(self, job: _Job, follower: Follower) -> _Object:
+    def _record(self, job: _Job) -> _Object:
+        """Note where the cluster's object was seen."""
         known = job.known
         if known is None:
-            identity = self._ids.take(self.config.id_limit) if job.label is None else job.label
-            known = _Object(identity, follower, Motion(job.cloud.units, self._stamp))
+            known = _Object(job.label, Motion(job.cloud.units, self._stamp))
             self._objects.append(known)
-            return known
-        step = known.follower.step_to(job.sighting) if job.sighting else None
-        if step is None:
-            step = job.cloud.units.centre - known.motion.cluster.centre
-        known.follower, known.motion = follower, known.motion.after(job.cloud.units, self._stamp, step)
-        known.age, known.missed = known.age + 1, 0
+        else:
+            step = known.follower.step_to(job.sighting) if known.follower and job.sighting else None
+            if step is None:
+                step = job.cloud.units.centre - known.motion.cluster.centre
+            known.motion, known.missed = known.motion.after(job.cloud.units, self._stamp, step), 0
+        known.late_fit = job.late_fit or known.late_fit
         return known
 
+    def _track(self, known: _Object, cluster: int, follower: Follower) -> Track:
+        if known.id is None:
+            known.id = self._ids.take(self.config.id_limit)
+        known.follower, known.age = follower, known.age + 1
+        return Track(known.id, cluster, follower.result, known.age, known.motion.velocity.copy())
 
-def _urgency(job: _Job) -> int:
-    if job.known is None or job.sighting is None:
-        return 0
-    return 1 if job.known.follower.is_contradicted(job.sighting) else 2
+
+def _fitted(job: _Job, before: Follower | None, config: FitConfig) -> Follower:
+    if before is not None and job.sighting is not None:
+        return before.refitted(job.sighting, job.cloud, job.hints)
+    cloud = Cloud.of(job.points, config.max_points)  # so that a first frame gives what `fit` gives
+    return Follower.start(cloud, job.hints, config, before)
+
+
+def _make_do(job: _Job) -> None:
+    """The old shape in its new place, until there is a better one."""
+    assert job.known is not None and job.before is not None
+    shift = job.cloud.units.centre - job.known.motion.cluster.centre
+    job.outcome = job.before.moved(job.sighting or job.before.locate(job.cloud, job.hints, [shift]))
 
 
 def _attempt(step: Callable[[_Job], None], job: _Job) -> None:

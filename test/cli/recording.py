@@ -21,13 +21,14 @@ class Recording:
             definition = "geometry_msgs/TransformStamped[] transforms"
             self._store.register(typesys.get_types_from_msg(definition, "tf2_msgs/msg/TFMessage"))
 
-    def film(self, count, topic="/clusters", transform_delay=0.0, objects=None):
+    def film(self, count, topic="/clusters", transform_delay=0.0, objects=None, rate=RATE, newcomers=()):
         """By default of a can and a ball that stand still. The static transform is recorded last of all."""
         rng = np.random.default_rng(0)
         for number in range(count):
-            stamp = START + number * 10**9 // RATE
+            stamp = START + number * 10**9 // rate
             camera = DepthCamera.looking_at((0.02 * number, -0.6, 0.5), (0, 0, 0), width=160, height=120, focal=200)
-            view = camera.render(tabletop(0)[1:3] if objects is None else objects, rng=rng)
+            bodies = tabletop(0)[1:3] if objects is None else objects
+            view = camera.render([*bodies, *newcomers] if number else bodies, rng=rng)
             wrist_to_world = camera.camera_to_world @ np.linalg.inv(CAMERA_TO_WRIST)
             self._add(
                 "/tf", stamp + int(transform_delay * 1e9), self._transform(stamp, "world", "wrist", wrist_to_world)

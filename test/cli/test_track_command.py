@@ -49,7 +49,8 @@ def test_every_kind_of_bag_gives_the_same(run):
     assert all(other == first for other in others)
 
 
-def test_a_bag_gives_what_the_running_node_publishes(run, rig):
+@pytest.mark.parametrize(("rate", "counts"), [(10, [3, 5, 5, 5]), (30, [3, 3, 3, 4, 5, 5])])
+def test_a_bag_gives_what_the_running_node_publishes(run, rig, rate, counts):
     from rclpy.qos import DurabilityPolicy, QoSProfile
     from sensor_msgs.msg import PointCloud2
     from tf2_msgs.msg import TFMessage
@@ -58,7 +59,7 @@ def test_a_bag_gives_what_the_running_node_publishes(run, rig):
     from sq_perception_msgs.msg import SuperquadricArray
 
     Path("node.yaml").write_text("/**:\n  ros__parameters: {target_frame: world, transform_timeout: 10.0}\n")
-    recording = Recording().film(4, objects=tabletop(0))
+    recording = Recording().film(len(counts), objects=tabletop(0)[:3], rate=rate, newcomers=tabletop(0)[3:])
     recording.write("bag")
     rig.start_node(None, "--params-file", "node.yaml")
     arrays = rig.listen(SuperquadricArray, "/superquadrics")
@@ -76,8 +77,9 @@ def test_a_bag_gives_what_the_running_node_publishes(run, rig):
         publishers[message.topic].publish(message.data)
         if message.topic == "/clusters":
             rig.wait(lambda answered=answered: len(arrays) > answered, "superquadrics")
+            rig.spin(0.3)  # so that even a busy machine finishes the background's fits
 
-    assert len(arrays) == 4 and len(arrays[0].superquadrics) == 5
+    assert [len(array.superquadrics) for array in arrays] == counts
     for array, frame in zip(arrays, frames(run("track", "bag", "--params", "node.yaml", "--json")), strict=True):
         for published, item in zip(array.superquadrics, frame["objects"], strict=True):
             assert [published.id, published.model, published.point_count] == [item["id"], item["model"], item["points"]]

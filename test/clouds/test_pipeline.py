@@ -52,6 +52,26 @@ def test_new_objects_wait_their_turn_only_while_others_are_tracked_at_speed():
     assert counts(first=1, interval=1) == [1, 5, 5, 5]
 
 
+@pytest.mark.parametrize(
+    ("interval", "behind", "settings", "later"),
+    [
+        (1 / 30, False, {}, True),
+        (1 / 10, False, {}, False),
+        (1 / 10, True, {}, True),
+        (1 / 10, False, {"input.async_above_hz": 0}, True),
+        (1 / 30, False, {"input.async_above_hz": 100}, False),
+        (1 / 30, True, {"input.new_object_rate": 0}, False),
+        (0, False, {}, False),
+    ],
+)
+def test_a_new_object_is_fitted_in_the_background_only_at_camera_rate(interval, behind, settings, later):
+    fits = []
+    pipeline = Pipeline(Config().updated(settings), TransformBuffer().lookup, fits.append)
+    assert len(pipeline.process([cloud(1)], behind).tracks) == 1
+    frame = pipeline.process([cloud(1 + interval, slice(1, 3))], behind)
+    assert (len(frame.tracks), len(fits)) == ((1, 1) if later else (2, 0))
+
+
 def test_a_cloud_without_a_transform_does_not_cost_the_others():
     pipeline = pipeline_with(target_frame="camera")
     lost = cloud(1, slice(2, 3), "elsewhere")
