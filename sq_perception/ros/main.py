@@ -22,9 +22,11 @@ def main(argv: Sequence[str]) -> int:
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
+    from sq_perception.ros.dds import use_quick_resends
     from sq_perception.ros.node import SuperquadricNode
 
     try:
+        use_quick_resends()
         rclpy.init(args=["sq-perception", *argv], signal_handler_options=SignalHandlerOptions.NO)
         node = SuperquadricNode()
     except RuntimeError as error:  # how rclpy reports bad arguments, names and QoS overrides
