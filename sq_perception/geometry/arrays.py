@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a caller's values into them."""
 
+import math
 from typing import Any  # noqa: F401 (used in the quoted types)
 
 import numpy as np
@@ -27,7 +28,7 @@ def as_finite(values: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
     array = _as_floats(values, name).copy()
     if array.shape != shape:
         raise InputError(f"{name} must have the shape {shape}, not {array.shape}")
-    if not np.isfinite(array).all():
+    if not all(map(math.isfinite, array.ravel().tolist())):
         raise InputError(f"{name} must be finite, not {array.tolist()}")
     array.setflags(write=False)
     return array

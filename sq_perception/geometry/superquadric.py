@@ -178,6 +178,9 @@ def as_superquadric(value: object, name: str) -> Superquadric:
 
 
 def _is_rigid(pose: Array) -> bool:
-    rotation = pose[:3, :3]
-    orthonormal = np.abs(rotation.T @ rotation - _IDENTITY[:3, :3]).max() < 1e-4
-    return bool(orthonormal and pose[3].tolist() == [0, 0, 0, 1] and np.linalg.det(rotation) > 0)
+    """In plain floats, because a tracker asks this of every object in every frame."""
+    (a, b, c, _), (d, e, f, _), (g, h, i, _), last = pose.tolist()
+    lengths = a * a + d * d + g * g - 1, b * b + e * e + h * h - 1, c * c + f * f + i * i - 1
+    angles = a * b + d * e + g * h, a * c + d * f + g * i, b * c + e * f + h * i
+    determinant = a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+    return all(abs(error) < 1e-4 for error in lengths + angles) and last == [0, 0, 0, 1] and determinant > 0
