@@ -23,8 +23,8 @@ def serialised(points, labels) -> bytes:
 class Feed:
     """Listens to the markers too, so that the node has to make them."""
 
-    def __init__(self, rig, qos=10):
-        self.rig, self.node = rig, rig.start_node()
+    def __init__(self, rig, qos=10, parameters=None):
+        self.rig, self.node = rig, rig.start_node(parameters)
         self.latency: dict[int, float] = {}
         self._sent: dict[int, float] = {}
         rig.node.create_subscription(SuperquadricArray, "superquadrics", self._receive, 100, raw=True)

@@ -32,6 +32,7 @@ class Case(NamedTuple):
     rate: int = 30
     newcomers: int = 0
     """Of the objects, this many appear at once every second, and go again."""
+    parameters: dict | None = None
 
 
 CASES = [
@@ -43,6 +44,13 @@ CASES = [
     Case("whole cloud, no profile, best effort", whole=True, reliable=False),
     *(Case(f"{count} small objects", count, profile=True) for count in (5, 10, 20, 50)),
     Case("5 small objects, 5 more each second", 10, profile=True, newcomers=5),
+    Case(
+        "5 small objects, 5 more each second, all fitted in their frame",
+        10,
+        profile=True,
+        newcomers=5,
+        parameters={"input.new_object_rate": 0.0},
+    ),
     Case("50 small objects at 120 Hz", 50, profile=True, rate=120),
 ]
 
@@ -80,7 +88,7 @@ def measure(case, file, seconds):
     clouds = list(frames(case, file))
     reliability = ReliabilityPolicy.RELIABLE if case.reliable else ReliabilityPolicy.BEST_EFFORT
     with Rig() as rig:
-        feed = Feed(rig, QoSProfile(depth=5, reliability=reliability))
+        feed = Feed(rig, QoSProfile(depth=5, reliability=reliability), case.parameters)
         reports = rig.listen(DiagnosticArray, "/diagnostics")
         stamps, started = (
             [SECOND + index * SECOND // case.rate for index in range(seconds * case.rate)],
