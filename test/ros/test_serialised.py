@@ -5,12 +5,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from geometry_msgs.msg import Point
 from rclpy.serialization import deserialize_message
 from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import Marker, MarkerArray
 
 from sq_perception import fit
 from sq_perception.ros import from_message
 from sq_perception.ros.messages import header_message
+from sq_perception.ros.outputs.marker_bytes import MarkerTemplate, marker_array
 from sq_perception.ros.outputs.serialised import object_frames, superquadric_array
 from sq_perception.simulation import tabletop
 from sq_perception.tracking.track import Track
@@ -75,3 +78,19 @@ def test_every_field_arrives_whatever_the_lengths_of_the_texts(tracks, frame_id)
 def test_a_frame_without_objects():
     array = deserialize_message(superquadric_array(snapshot([], "base")), SuperquadricArray)
     assert array == SuperquadricArray(header=header_message(STAMP, "base"))
+
+
+@pytest.mark.parametrize("frame_id", ["", "a", "base", "camera_ü"])
+def test_markers_come_out_whole_wherever_they_start(frame_id):
+    points, pose = np.arange(18.0).reshape(2, 3, 3), (1.0, 2.0, 3.0, 0.0, 0.6, 0.0, 0.8)
+    fields = [{"ns": "n" * (count // 2), "id": count, "text": "t" * count} for count in range(12)]
+    templates = [
+        MarkerTemplate(Marker(header=header_message(0, frame_id), **own), points if own["id"] % 3 else None)
+        for own in fields
+    ]
+    for first in (0, 1, 5):
+        array = deserialize_message(marker_array(STAMP, [(each, pose) for each in templates[first:]]), MarkerArray)
+        for marker, own in zip(array.markers, fields[first:], strict=True):
+            assert seven_numbers(marker.pose.position, marker.pose.orientation) == pytest.approx(pose)
+            corners = [Point(x=x, y=y, z=z) for x, y, z in points.reshape(-1, 3).tolist()] if own["id"] % 3 else []
+            assert marker == Marker(header=header_message(STAMP, frame_id), pose=marker.pose, points=corners, **own)

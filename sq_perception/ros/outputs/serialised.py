@@ -12,10 +12,10 @@ from sq_perception.tracking.track import Track
 from sq_perception.transforms.poses import pose_rows
 from sq_perception.world.objects import Snapshot
 
-_ENCAPSULATION = b"\0\1\0\0"
-_COUNT, _STAMP = struct.Struct("<I"), struct.Struct("<iI")
+ENCAPSULATION = b"\0\1\0\0"
+COUNT, STAMP = struct.Struct("<I"), struct.Struct("<iI")
 _NAMES, _BODY = struct.Struct("<qq"), struct.Struct("<16d")
-_MEASURES, _PART_MEASURES, _POSE = struct.Struct("<3dII43d?"), struct.Struct("<2d"), struct.Struct("<7d")
+_MEASURES, _PART_MEASURES, POSE = struct.Struct("<3dII43d?"), struct.Struct("<2d"), struct.Struct("<7d")
 
 
 def superquadric_array(frame: Snapshot, remembered: bool = False) -> bytes:
@@ -50,7 +50,7 @@ def object_frames(frame: Snapshot, prefix: str) -> bytes:
     for number, pose in zip(frame.objects, poses, strict=True):
         writer.data += header.data
         writer.text(f"{prefix}{number}")
-        writer.doubles(_POSE.pack(*pose))
+        writer.doubles(POSE.pack(*pose))
     return writer.message()
 
 
@@ -75,10 +75,10 @@ class _Writer:
         self.data = bytearray()
 
     def message(self) -> bytes:
-        return _ENCAPSULATION + self.data
+        return ENCAPSULATION + self.data
 
     def count(self, number: int) -> None:
-        self.data += bytes(-len(self.data) % 4) + _COUNT.pack(number)
+        self.data += bytes(-len(self.data) % 4) + COUNT.pack(number)
 
     def text(self, text: str) -> None:
         encoded = text.encode(errors="replace").replace(b"\0", b"") + b"\0"
@@ -91,7 +91,7 @@ class _Writer:
 
     def header(self, frame: Snapshot) -> None:
         """On a multiple of 4."""
-        self.data += _STAMP.pack(*divmod(frame.stamp, SECOND))
+        self.data += STAMP.pack(*divmod(frame.stamp, SECOND))
         self.text(frame.frame_id)
 
     def body(self, result: FitResult, pose: Sequence[float]) -> None:
