@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from scipy.spatial.transform import Rotation
 
 from benchmarks.node_feed import Feed, cloud_frame, image_frame
 from sq_perception.demo.harness import Harness, HarnessError
@@ -40,6 +41,8 @@ class Case(NamedTuple):
     room: int = 56
     """The camera stands back far enough for this many small objects."""
     markers: bool = True
+    pan: float = 0.0
+    """Radians by which the camera swings each way once a second, without TF, so that every object moves."""
     parameters: dict | None = None
 
 
@@ -57,6 +60,7 @@ CASES = [
     Case("whole cloud, small sockets", form="whole", transport="small sockets"),
     Case("whole cloud, small sockets, best effort", form="whole", transport="small sockets", reliable=False),
     *(Case(f"{count} small objects", count) for count in (5, 20, 50)),
+    Case("50 small objects, all moving", 50, pan=0.03),
     Case("50 small objects, images", 50, "images"),
     Case("50 small objects, images, no markers", 50, "images", markers=False),
     Case("50 small objects at 120 Hz", 50, rate=120),
@@ -112,6 +116,8 @@ def frames(case, file):
     for index in range(VARIANTS):
         noisy = points * (1 + rng.normal(0, 0.001, (*labels.shape, 1)) / np.maximum(points[..., 2:], 0.1))
         if case.form == "objects":
+            angle = case.pan * math.sin(2 * math.pi * index / VARIANTS)
+            noisy = noisy @ Rotation.from_euler("y", angle).as_matrix()
             present = case.objects - case.newcomers if case.newcomers and index >= VARIANTS // 2 else labels.max()
             kept = (labels > 0) & (labels <= present)
             yield cloud_frame(noisy[kept], labels[kept])

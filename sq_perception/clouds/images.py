@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sq_perception.clouds.cloud import Cloud, Segmentation
+from sq_perception.clouds.groups import Groups
 from sq_perception.clouds.view import View, shows_background
 from sq_perception.config.clouds import InputConfig
 from sq_perception.errors import InputError
@@ -75,24 +76,19 @@ def split_by_mask(image: DepthImage, pose: Array, config: InputConfig) -> tuple[
     """One cluster for each label that has depth, in rising order; in the frame that `pose` leads to."""
     assert image.mask is not None
     values, depth, width = image.mask.ravel(), image.depth.ravel(), image.depth.shape[1]
-    masked = np.flatnonzero(~np.isin(values, config.background) if config.background else values > 0)
-    masked = masked[np.argsort(values[masked], kind="stable")]
-    ordered, owners = values.take(masked), np.zeros(len(values), np.int32)
-    starts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1]])[: len(masked)]
-    if len(starts) > config.max_clusters:
+    groups = Groups(values, lambda labels: ~np.isin(labels, config.background) if config.background else labels > 0)
+    if len(groups.labels) > config.max_clusters:
         raise InputError(
-            f"the mask has {len(starts)} different labels, more than input.max_clusters = {config.max_clusters}"
+            f"the mask has {len(groups.labels)} different labels, more than input.max_clusters = {config.max_clusters}"
         )
-    measured = depth.take(masked) > 0
-    counts = np.add.reduceat(measured, starts, dtype=np.intp)
-    owners[masked] = np.repeat(
-        np.cumsum(counts > 0, dtype=np.int32) * (counts > 0), np.diff(starts, append=len(masked))
-    )
+    measured = depth.take(groups.members) > 0
+    counts = groups.counts(measured)
+    owners = groups.owners(counts > 0)
     sample = _background_sample(len(values))
     sample = sample[(owners.take(sample) == 0) & (depth.take(sample) > 0)]
     view = View(image.depth, image.intrinsics, pose, owners.reshape(-1, width), shows_background(sample))
-    clusters = pieces(view.points_at(masked.compress(measured)), counts[counts > 0])
-    labels = [int(label) for label in ordered[starts[counts > 0]].tolist()]
+    clusters = pieces(view.points_at(groups.members[measured]), counts[counts > 0])
+    labels = [int(label) for label in groups.labels[counts > 0].tolist()]
     return Segmentation(clusters, labels, view.points_at(sample), owners), view
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
-from sq_perception.clouds.patches import Patches, find_patches
+from sq_perception.clouds.patches import Patches, find_patches, patches_under
 from sq_perception.clouds.view import ON_SURFACE, Box, Space, View
 from sq_perception.geometry.arrays import Array, Indices, Mask, pieces
 from sq_perception.geometry.sampling import spread
@@ -37,19 +37,13 @@ class Instances:
     ) -> Instances:
         if view is None or not clusters:
             return cls(clusters, labels, [np.ones(len(points), bool) for points in clusters], view)
-        patches, counts = (
-            find_patches(view, support_plane if view.has_background else None),
-            np.array([len(points) for points in clusters]),
-        )
-        pixels, depth = view.project(np.concatenate(clusters))
-        in_front = np.abs(view.depth.take(pixels) - depth) < 2 * ON_SURFACE * depth
-        numbers, starts = patches.image.take(pixels) * (in_front & (pixels >= 0)), np.cumsum(counts) - counts
-        kept = np.add.reduceat(numbers > 0, starts, dtype=np.intp)
-        rough = kept < _LEAST_INLIERS * counts
-        instances = cls(
-            clusters, labels, pieces((numbers > 0) | np.repeat(rough | view.keeps_edges, counts), counts), view
-        )
-        for index in np.flatnonzero(~rough & (patches.areas[np.maximum.reduceat(numbers, starts)] != kept)).tolist():
+        patches = find_patches(view, support_plane if view.has_background else None)
+        numbers, counts = patches_under(view, patches, clusters), np.array([len(points) for points in clusters])
+        starts, on_patch = np.cumsum(counts) - counts, numbers > 0
+        rough = np.add.reduceat(on_patch, starts, dtype=np.int32) < _LEAST_INLIERS * counts
+        instances = cls(clusters, labels, pieces(on_patch | np.repeat(rough | view.keeps_edges, counts), counts), view)
+        lowest = np.minimum.reduceat((numbers - 1).astype(np.uint32), starts) + 1  # a 0 wraps around, to the highest
+        for index in np.flatnonzero(~rough & (lowest != np.maximum.reduceat(numbers, starts))).tolist():
             own = numbers[starts[index] : starts[index] + counts[index]]
             if (objects := _objects(view, index, patches, clusters[index], own)) is not None:
                 instances.inliers[index] &= (own == 0) | ((objects >= 0) if may_split else (objects == 0))
@@ -104,8 +98,7 @@ class Instances:
 
 def _objects(view: View, index: int, patches: Patches, points: Array, numbers: Indices) -> Indices | None:
     """For each point, given its patch: its object, from 0 for the largest, or -1. None if all are one object."""
-    if len(present := np.flatnonzero(np.bincount(numbers)[1:]) + 1) < 2:
-        return None
+    present = np.flatnonzero(np.bincount(numbers)[1:]) + 1
     members = {
         number: np.flatnonzero(numbers == number) for number in present[np.argsort(-patches.areas[present])[:40]]
     }

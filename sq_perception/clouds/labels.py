@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sq_perception.clouds.cloud import Cloud, Segmentation, as_float, has_depth, valid_points
+from sq_perception.clouds.groups import Groups
 from sq_perception.clouds.label_names import choose_label_field, counts_from_zero, may_hold_labels
 from sq_perception.config.clouds import InputConfig
 from sq_perception.errors import InputError
-from sq_perception.geometry.arrays import Array, Mask
+from sq_perception.geometry.arrays import Array, Mask, pieces
 from sq_perception.geometry.sampling import spread, thinned
 
 _COLOUR_FIELDS = ("rgb", "rgba")
@@ -30,26 +31,17 @@ def split_by_label(cloud: Cloud, config: InputConfig) -> Segmentation:
     values = _label_values(name, cloud.fields[name])
     sample = spread(len(values), _BACKGROUND_SAMPLE)
     with np.errstate(invalid="ignore"):
-        is_object = _is_object(name, values, config, cloud)
-    background = valid_points(cloud.points[sample[~is_object[sample]]])
-    masked = np.flatnonzero(is_object)
-    chosen = masked = masked[np.argsort(values[masked], kind="stable")]
-    points = as_float(np.column_stack([axis[chosen] for axis in cloud.points.T]))  # faster than whole rows
-    if not (valid := has_depth(points)).all():
-        chosen, points = chosen[valid], points[valid]
-    owners = np.zeros(len(values), np.int32)
-    if not len(chosen):
+        groups = Groups(values, lambda labels: _is_object(labels, name, values, config, cloud))
+        axes = np.array([axis[groups.members] for axis in cloud.points.T], float)  # faster than whole rows
+    valid = has_depth(axes.T)
+    counts = groups.counts(valid)
+    labels, owners = groups.labels[counts > 0], groups.owners(counts > 0)
+    background = valid_points(cloud.points[sample[owners[sample] == 0]])
+    if not len(labels):
         return Segmentation([], [], background, owners)
 
-    ordered = values[chosen]
-    starts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
-    labels = ordered[np.r_[0, starts]]
     _check_labels(name, labels, config)
-    ordered = values[masked]
-    firsts, ends = np.searchsorted(ordered, labels), np.searchsorted(ordered, labels, side="right")
-    for number, (first, end) in enumerate(zip(firsts, ends, strict=True), 1):
-        owners[masked[first:end]] = number
-    clusters = np.split(points, starts)
+    clusters = pieces(np.column_stack(tuple(axes if valid.all() else axes.compress(valid, axis=1))), counts[counts > 0])
     guessed = not config.background and not counts_from_zero(name) and name not in _COLOUR_FIELDS
     doubts = _doubts_about_zero(name, labels[0] == 0, clusters, background, values[sample]) if guessed else ()
     return Segmentation(clusters, [int(label) for label in labels], background, owners, doubts)
@@ -91,11 +83,13 @@ def _label_values(name: str, column: NDArray[Any]) -> NDArray[Any]:
     return np.ascontiguousarray(column, column.dtype.newbyteorder("="))
 
 
-def _is_object(name: str, values: NDArray[Any], config: InputConfig, cloud: Cloud) -> Mask:
+def _is_object(labels: NDArray[Any], name: str, values: NDArray[Any], config: InputConfig, cloud: Cloud) -> Mask:
+    """For each of `labels`, which holds every one of the cloud's `values`."""
     if config.background:
-        return np.isfinite(values) & ~np.isin(values, config.background)
-    largest = np.iinfo(values.dtype).max if values.dtype.kind in "iu" else np.inf
-    return (values >= 0 if _zero_is_an_object(name, values, cloud) else values > 0) & (values < largest)
+        return np.isfinite(labels) & ~np.isin(labels, config.background)
+    largest = np.iinfo(labels.dtype).max if labels.dtype.kind in "iu" else np.inf
+    may_be_zero = (counts_from_zero(name) or (labels < 0).any()) and _zero_is_an_object(name, values, cloud)
+    return (labels >= 0 if may_be_zero else labels > 0) & (labels < largest)
 
 
 def _zero_is_an_object(name: str, values: NDArray[Any], cloud: Cloud) -> bool:

@@ -1,13 +1,14 @@
 """The smooth patches of surface within each cluster's mask, and which of them are the mask's bleed."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
-from sq_perception.clouds import pinhole
-from sq_perception.clouds.view import View
+from sq_perception.clouds import extension
+from sq_perception.clouds.view import ON_SURFACE, View
 from sq_perception.geometry.arrays import Array, Indices
 
 # As shares of the depth: a step between neighbours, a change of slope, a height above the support plane, the width of
@@ -33,12 +34,23 @@ def find_patches(view: View, support_plane: Array | None) -> Patches:
     limits = np.array([_STEP, _KINK, _LOW]) * coarse
     rim, seam = max(round(_RIM * view.focal), 2), max(round(_SEAM * view.focal), 3)
     height = np.array([0, 0, 0, np.inf]) if support_plane is None else view.plane_in_pixels(support_plane)
-    if pinhole.native is None:
+    if extension.native is None:
         return _continued(view, _joined(view, _in_numpy(view, limits, rim, height), seam, limits[0]), limits[1])
     image = np.zeros(view.depth.shape, np.int32)
-    depth, owners = np.ascontiguousarray(view.depth, np.float32), np.ascontiguousarray(view.owners, np.int32)
     values = np.array([rim, seam, *limits, _LEAST_AREA, _LEAST_CORE, _MOST_LINKS, *height])
-    return Patches(image, np.frombuffer(pinhole.native.patches(depth, owners, *depth.shape, values, image), np.int32))
+    return Patches(image, np.frombuffer(extension.native.patches(view.for_extension, values, image), np.int32))
+
+
+def patches_under(view: View, patches: Patches, clusters: Sequence[Array]) -> Indices:
+    """For each point of one cluster after another, the patch of its pixel; 0 if that shows something else."""
+    if extension.native is None:
+        pixels, depth = view.project(np.concatenate(clusters))
+        in_front = np.abs(view.depth.take(pixels) - depth) < 2 * ON_SURFACE * depth
+        return np.asarray(patches.image.take(pixels) * (in_front & (pixels >= 0)))
+    numbers = np.empty(sum(map(len, clusters)), np.int32)
+    rows = [np.ascontiguousarray(points, float) for points in clusters]
+    extension.native.patches_under(view.for_extension, patches.image, rows, 2 * ON_SURFACE, numbers)
+    return numbers
 
 
 def _in_numpy(view: View, limits: Array, rim: int, height: Array) -> Indices:

@@ -2,17 +2,13 @@
 
 import numpy as np
 
+from sq_perception.clouds import extension
 from sq_perception.geometry.arrays import Array, Indices
-
-try:
-    from sq_perception.clouds import _native as native  # type: ignore[attr-defined]
-except ImportError:  # the fitter's warning covers it
-    native = None
 
 
 def project(projection: Array, points: Array, shape: tuple[int, ...]) -> tuple[Indices, Array]:
     """Each point's pixel, or -1 beyond the image, and its depth. The 3x4 gives (column * depth, row * depth, depth)."""
-    if native is None:
+    if (native := extension.native) is None:
         return _project_in_numpy(projection, points, shape)
     pixels, depths = np.empty(len(points), np.intp), np.empty(len(points))
     native.project(np.ascontiguousarray(points, float), np.ascontiguousarray(projection, float), *shape, pixels, depths)
@@ -21,7 +17,7 @@ def project(projection: Array, points: Array, shape: tuple[int, ...]) -> tuple[I
 
 def unproject(back_projection: Array, pixels: Indices, depths: Array, width: int) -> Array:
     """(N, 3) points. The 3x4 takes (column * depth, row * depth, depth, 1)."""
-    if native is None:
+    if (native := extension.native) is None:
         return _unproject_in_numpy(back_projection, pixels, depths, width)
     points, matrix = np.empty((len(pixels), 3)), np.ascontiguousarray(back_projection, float)
     native.unproject(np.ascontiguousarray(pixels, np.intp), np.ascontiguousarray(depths, "f"), matrix, width, points)

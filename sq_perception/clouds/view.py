@@ -77,6 +77,12 @@ class View:
         return np.column_stack([turned, -turned @ self.viewpoint])
 
     @cached_property
+    def for_extension(self) -> tuple[Array, Indices, Array, int, int]:
+        """As the C++ loops take it."""
+        depth, owners = np.ascontiguousarray(self.depth, np.float32), np.ascontiguousarray(self.owners, np.int32)
+        return depth, owners, np.ascontiguousarray(self.projection, float), depth.shape[0], depth.shape[1]
+
+    @cached_property
     def farthest(self) -> float:
         """The greatest depth of a sample of the pixels; infinite if they have none."""
         return float(self.depth[::8, ::8].max()) or math.inf

@@ -4,7 +4,7 @@ Other packages use only the names below, and never the kernel's rows.
 """
 
 from sq_perception.fitting.compound import distances_from
-from sq_perception.fitting.estimate import Estimate, skins_of
+from sq_perception.fitting.estimate import Estimate
 from sq_perception.fitting.fit import fit_whole
 from sq_perception.fitting.input.cluster import MIN_POINTS, Cluster, Units
 from sq_perception.fitting.input.hints import Hints
@@ -41,7 +41,6 @@ __all__ = [
     "refit",
     "refit_as_printed",
     "signed_distances",
-    "skins_of",
     "unmoved",
     "upheld",
 ]

@@ -136,13 +136,6 @@ def candidates_of(estimates: Sequence[Estimate], centres: Array, radii: Array) -
     return rows
 
 
-def skins_of(estimates: Sequence[Estimate], poses: Array) -> Skin:
-    """(K, N, 3) points and normals, for (K, 4, 4) poses."""
-    turns = poses[:, :3, :3].swapaxes(1, 2).copy()
-    points, normals = np.array([each.skin.points for each in estimates]), np.array([e.skin.normals for e in estimates])
-    return Skin(points @ turns + poses[:, None, :3, 3], normals @ turns)
-
-
 @lru_cache(maxsize=256)
 def _walls(
     size: tuple[float, ...], shape: tuple[float, ...], taper: tuple[float, ...], most: int

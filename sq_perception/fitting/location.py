@@ -7,7 +7,7 @@ import numpy as np
 
 from sq_perception.clouds.view import Space
 from sq_perception.fitting.compound import compound_distances, distances_from
-from sq_perception.fitting.estimate import Estimate, skins_of
+from sq_perception.fitting.estimate import Estimate
 from sq_perception.fitting.input.evidence import Evidence
 from sq_perception.fitting.input.keyframes import side_seen
 from sq_perception.fitting.result import FitResult
@@ -15,6 +15,7 @@ from sq_perception.fitting.solver import kernel
 from sq_perception.fitting.solver.problem import ATTRACTION, COST, POSITION, ROTATION, SIZE, Problem
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array, transform_points
+from sq_perception.geometry.skin import placed_skins
 
 JUDGED_POINTS = 256
 _FARTHEST = 0.2  # radii; no point's distance counts for more
@@ -99,7 +100,7 @@ def units_of(evidences: Sequence[Evidence]) -> tuple[Array, Array]:
 
 
 def _in_view(estimates: list[Estimate], evidences: list[Evidence], poses: Array, limits: Array) -> tuple[Array, Array]:
-    view, points = evidences[0].view, skins_of(estimates, poses).points
+    view, points = evidences[0].view, placed_skins([each.skin for each in estimates], poses).points
     assert view is not None
     sights = view.look_at(points.reshape(-1, 3), np.repeat(limits, points.shape[1]))
     empty = (sights.space == Space.EMPTY).reshape(len(poses), -1)

@@ -7,6 +7,8 @@ import numpy as np
 
 from sq_perception.geometry.arrays import Array, Indices
 
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
 
 def spread(total: int, count: int) -> Indices:
     """At most `count` distinct indices below `total`. If that is not all of them, every beginning is a fair sample.
@@ -17,6 +19,11 @@ def spread(total: int, count: int) -> Indices:
         return np.arange(total)
     step = next(step for step in itertools.count(round(0.381966 * total)) if math.gcd(step, total) == 1)
     return np.arange(count) * step % total
+
+
+def golden_shares(count: int) -> Array:
+    """Numbers from 0 to 1, of which every beginning is evenly spread."""
+    return np.arange(count) * _GOLDEN % 1
 
 
 def thinned(points: Array, count: int) -> Array:

@@ -34,3 +34,10 @@ class Skin(NamedTuple):
         areas = np.linalg.norm(directions, axis=1)
         chosen = np.searchsorted(np.cumsum(areas)[:-1], (np.arange(_SAMPLES) + 0.5) * (areas.sum() / _SAMPLES))
         return cls(points[chosen], directions[chosen] / areas[chosen, None])
+
+
+def placed_skins(skins: Sequence[Skin], poses: Array) -> Skin:
+    """(K, N, 3) points and normals, for (K, 4, 4) poses."""
+    turns = poses[:, :3, :3].swapaxes(1, 2).copy()
+    points, normals = np.array([skin.points for skin in skins]), np.array([skin.normals for skin in skins])
+    return Skin(points @ turns + poses[:, None, :3, 3], normals @ turns)

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sq_perception.fitting import Cluster, Estimate, skins_of
+from sq_perception.fitting import Cluster, Estimate
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.sampling import thinned
+from sq_perception.geometry.skin import placed_skins
 from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.geometry.unit import unit_gauge, unit_mesh
 
@@ -37,7 +38,8 @@ def separating_planes(occupants: Sequence[Occupant]) -> list[list[Array]]:
     """For each object, the planes that it should stay above and does not."""
     planes: list[list[Array]] = [[] for _ in occupants]
     estimates, new = [each.estimate for each in occupants], np.array([each.is_new for each in occupants])
-    skins = skins_of(estimates, np.array([each.pose for each in estimates])).points.swapaxes(1, 2).copy()
+    poses = np.array([each.pose for each in estimates])
+    skins = placed_skins([each.skin for each in estimates], poses).points.swapaxes(1, 2).copy()
     touching = (skins.min(axis=2)[:, None] < skins.max(axis=2)).all(axis=2)
     for pair in np.argwhere(np.triu(touching & touching.T & (new | new[:, None]), 1)).tolist():
         first, second = pair

@@ -7,8 +7,9 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from sq_perception.clouds.view import View
-from sq_perception.fitting import Estimate, skins_of
+from sq_perception.fitting import Estimate
 from sq_perception.geometry.planes import heights
+from sq_perception.geometry.skin import placed_skins
 
 _THIN = 0.015  # radians across
 _CORE, _WITHIN = 0.1, 0.6  # shares of a sliver's pixels
@@ -18,7 +19,8 @@ def glimpses(view: View, clusters: Sequence[int], hidden: Sequence[Estimate]) ->
     """The clusters whose pixels with depth are a thin strip within the silhouette of a hidden object."""
     if not hidden or not clusters:
         return []
-    skins, width = skins_of(hidden, np.array([each.pose for each in hidden])).points, _THIN * view.focal
+    skins = placed_skins([each.skin for each in hidden], np.array([each.pose for each in hidden])).points
+    width = _THIN * view.focal
     across, down, depths = heights(view.projection, skins.reshape(-1, 3))
     ahead = depths > 0  # beyond the image too
     spots = np.column_stack([down, across])[ahead] / depths[ahead, None]

@@ -15,12 +15,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sq_perception.clouds.instances import Instances
+from sq_perception.clouds.survey import survey
 from sq_perception.clouds.view import View
 from sq_perception.config.fitting import FitConfig
 from sq_perception.config.node import PartsConfig
 from sq_perception.config.tracking import TrackingConfig
 from sq_perception.errors import InputError
-from sq_perception.fitting import Estimate, FitResult, Hints, refit_as_printed, skins_of
+from sq_perception.fitting import Estimate, FitResult, Hints, refit_as_printed
 from sq_perception.geometry.arrays import Array
 from sq_perception.tracking import following, memory
 from sq_perception.tracking.association import Motion, match
@@ -150,8 +151,8 @@ class Tracker:
             if shaped := {known: known.shape.estimate for known in self._objects if known.shape is not None}:
                 poses = np.array([estimate.pose for estimate in shaped.values()])
                 poses[:, :3, 3] += [known.motion.drift(stamp) for known in shaped]
-                skins = skins_of(list(shaped.values()), poses)
-                self._presences = view, dict(zip(shaped, presences(view, skins, clusters, plane), strict=True))
+                counts = survey(view, [estimate.skin for estimate in shaped.values()], poses, clusters, plane)
+                self._presences = view, dict(zip(shaped, presences(counts), strict=True))
         return self._presences[1]
 
     def _check(self, clusters: Sequence[ArrayLike], stamp: float, labels: Sequence[int] | None) -> None:

@@ -8,15 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sq_perception.clouds.scaling import centred_and_scaled
 from sq_perception.errors import FitError
 from sq_perception.fitting.solver.problem import BEND, COLUMNS, POSITION, ROTATION, SHAPE, SIZE, TAPER, rotation_of
 from sq_perception.geometry.arrays import Array, Indices, Mask
-from sq_perception.geometry.sampling import spread
+from sq_perception.geometry.sampling import golden_shares, spread
 from sq_perception.geometry.superquadric import Superquadric
 
 MIN_POINTS = 12
 _POSE_POINTS = 160
-_GOLDEN = np.arange(_POSE_POINTS) * 0.6180339887 % 1
+_POSE_SHARES = golden_shares(_POSE_POINTS)
 _STRAY = 12  # times the mean square distance from the centre
 _FLAT = 0.04  # thickness over width
 _FARTHEST = 1e4  # radii; keeps the squares of wild points within float32
@@ -90,21 +91,15 @@ class Cluster:
         counts = np.array([len(points) for points in clusters])
         if not len(counts) or not counts.min():
             return [None] * len(counts)
-        starts = np.cumsum(counts) - counts
-        rows = np.concatenate([points.T for points in clusters], axis=1, out=np.empty((3, counts.sum())))
-        with np.errstate(all="ignore"):
-            centres = np.add.reduceat(rows, starts, axis=1) / counts
-            rows -= np.repeat(centres, counts, axis=1)
-            squares = np.einsum("dn,dn->n", rows, rows)
-            radii = np.sqrt(np.add.reduceat(squares, starts) / counts)
-            plain = (np.maximum.reduceat(squares, starts) <= _STRAY * radii**2) & (counts >= MIN_POINTS)
-            plain &= (radii > 1e-13 * np.abs(centres).max(axis=0)) & (radii < 1e100)
-            scaled = np.multiply(rows, np.repeat(1 / radii, counts), out=np.empty(rows.shape, np.float32))
-        samples = scaled.take(starts[:, None] + (_GOLDEN * counts[:, None]).astype(np.intp), axis=1).swapaxes(0, 1)
-        each = zip(centres.T, radii.tolist(), starts.tolist(), counts.tolist(), samples, plain.tolist(), strict=True)
+        points, centres, radii, reaches = centred_and_scaled(clusters)
+        with np.errstate(invalid="ignore"):
+            plain = (reaches <= math.sqrt(_STRAY) * radii) & (counts >= MIN_POINTS)
+            plain &= (radii > 1e-13 * np.abs(centres).max(axis=1)) & (radii < 1e100)
+        chosen = (_POSE_SHARES * counts[:, None]).astype(np.intp)
+        each = zip(centres, radii.tolist(), points, chosen, plain.tolist(), strict=True)
         return [
-            cls(Units(centre, radius), scaled[:, start : start + count], sample, None, None, True) if is_plain else None
-            for centre, radius, start, count, sample, is_plain in each
+            cls(Units(centre, radius), scaled, scaled.take(sample, 1), None, None, True) if is_plain else None
+            for centre, radius, scaled, sample, is_plain in each
         ]
 
     @property
