@@ -29,6 +29,7 @@ class Polytope {
       return dot(ahead - a, direction) > dot(a - behind, direction) ? ahead : behind;
     };
     const Vector c = off(perpendicular(b - a)), normal = cross(b - a, c - a), d = off(normal);
+    points_.reserve(64), faces_.reserve(128), horizon_.reserve(32);
     points_ = {a, b, c, d};
     if (dot(d - a, normal) > 0) std::swap(points_[1], points_[2]);
     add_face(0, 1, 2), add_face(1, 0, 3), add_face(2, 1, 3), add_face(0, 2, 3);
