@@ -9,6 +9,7 @@ from sq_perception.clouds.ransac import best_plane, planes_through
 from sq_perception.config.clouds import TableConfig
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.planes import heights
+from sq_perception.geometry.sampling import golden_shares
 
 _MIN_POINTS, _MIN_SHARE = 30, 0.2
 _OBJECT_SAMPLE = 200
@@ -35,7 +36,7 @@ def find_support_plane(
     clusters = [points for points in clusters if len(points)]
     if len(background) < _MIN_POINTS or not clusters:
         return None
-    shares = np.arange(max(8, _OBJECT_SAMPLE // len(clusters))) * 0.381966 % 1
+    shares = golden_shares(max(8, _OBJECT_SAMPLE // len(clusters)))
     chosen = (shares * [[len(points)] for points in clusters]).astype(np.intp)
     samples = np.array([points.take(rows, axis=0) for points, rows in zip(clusters, chosen, strict=True)])
     centres, objects = samples.mean(axis=1), samples.reshape(-1, 3)

@@ -126,13 +126,13 @@ class Estimate:
         return candidates_of([self], units.centre[None], np.array([units.radius]))[0]
 
 
-def candidates_of(estimates: Sequence[Estimate], centres: Array, radii: Array) -> Array:
-    """The kernel's rows, each in the units of a centre and a radius."""
+def candidates_of(estimates: Sequence[Estimate], centres: Array, radii: Array, floors: Array | float = 1e-4) -> Array:
+    """The kernel's rows, each in the units of a centre and a radius. `floors` is added to the noise's variance."""
     rows, poses = np.array([each.form for each in estimates]), np.array([each.pose for each in estimates])
     rows[:, SIZE] /= radii[:, None]
     rows[:, BEND] *= radii[:, None]
     rows[:, POSITION], rows[:, ROTATION] = (poses[:, :3, 3] - centres) / radii[:, None], poses[:, :3, :3].reshape(-1, 9)
-    rows[:, VARIANCE] = (np.array([each.fitted.noise for each in estimates]) / radii) ** 2 + 1e-4
+    rows[:, VARIANCE] = (np.array([each.fitted.noise for each in estimates]) / radii) ** 2 + floors
     return rows
 
 

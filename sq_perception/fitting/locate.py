@@ -167,8 +167,8 @@ def unmoved(
     if not estimates:
         return []
     evidences = [changed(evidence, cluster=cluster) for evidence, cluster in zip(evidences, clusters, strict=True)]
-    candidates = candidates_of(estimates, *units_of(evidences))
-    candidates[:, VARIANCE] += [evidence.problem.settings.min_variance - 1e-4 for evidence in evidences]
+    floors = np.array([evidence.problem.settings.min_variance for evidence in evidences])
+    candidates = candidates_of(estimates, *units_of(evidences), floors)
     candidates[:, CONVERGED] = 1
     pairs = zip(estimates, agreements(evidences, candidates), strict=True)
     return [changed(estimate, fitted=changed(estimate.fitted, iterations=0, **own)) for estimate, own in pairs]

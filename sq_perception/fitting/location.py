@@ -43,6 +43,15 @@ class Location:
     """From the sensor, in a view; else 0."""
 
     @property
+    def is_in_view(self) -> bool:
+        return self.range > 0
+
+    @property
+    def is_as_expected(self) -> bool:
+        """Whether the body was left where its motion put it, because the points could not place it."""
+        return not self.iterations
+
+    @property
     def radius(self) -> float:
         return self.evidence.cluster.units.radius
 

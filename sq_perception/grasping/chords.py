@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sq_perception.geometry.arrays import Array
-from sq_perception.geometry.sampling import spread
+from sq_perception.geometry.sampling import golden_shares, spread
 from sq_perception.grasping.scene import GraspScene
 
 _SEEDS, _OPPOSITES, _CENTRAL = 100, 800, 20
@@ -48,7 +48,7 @@ def _crossings(scene: GraspScene, down: Array) -> Chords:
     (points, normals), pad = scene.target.skin, scene.config.finger_width
     # Faces that the gripper meets head-on seldom serve.
     shares = np.cumsum(1.15 - (normals @ down) ** 2 * (scene.preferred_approach is not None))
-    seeds = np.searchsorted(shares, np.arange(_SEEDS) * 0.618034 % 1 * shares[-1])
+    seeds = np.searchsorted(shares, golden_shares(_SEEDS) * shares[-1])
     ends = spread(len(points), _OPPOSITES)
     near, far = ((points[rows] - scene.target.centre).astype(np.float32) for rows in (seeds, ends))
     outward, backward = (normals[rows].astype(np.float32) for rows in (seeds, ends))

@@ -6,7 +6,7 @@ import numpy as np
 
 from sq_perception.clouds.view import ON_SURFACE, Space, View
 from sq_perception.geometry.arrays import Array, Mask
-from sq_perception.geometry.sampling import thinned
+from sq_perception.geometry.sampling import golden_shares, thinned
 from sq_perception.grasping.gripper import Gripper
 from sq_perception.grasping.lattice import Lattice, grown, upright_axes
 
@@ -28,7 +28,7 @@ def unseen_walls(views: Sequence[View], points: Array, plane: Array, gripper: Gr
     cells = Lattice(tops, upright_axes(up), 0.0, _COLUMN * pad, 10**9).cells(tops)
     tops = thinned(tops[np.unique(cells, return_index=True)[1]], _MOST_COLUMNS)
     heights = tops @ up + plane[3]
-    stagger = np.arange(len(tops))[:, None] * 0.618034 % 1  # so that a corner finds no gap between two rows
+    stagger = golden_shares(len(tops))[:, None]  # so that a corner finds no gap between two rows
     drops = (np.arange(min(heights.max(), gripper.reach) / drop) + stagger) * drop
     columns = tops[:, None] - drops[..., None] * up
     empty, unseen = (each.reshape(columns.shape[:2]) for each in _spaces(views, columns.reshape(-1, 3)))

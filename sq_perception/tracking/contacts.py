@@ -21,17 +21,19 @@ _DIRECTIONS = unit_mesh(np.ones(2), 16)[0]
 @dataclass(frozen=True, eq=False)
 class Occupant:
     estimate: Estimate
+    """Of one convex body."""
     cluster: Cluster
     is_new: bool
     """Whether its shape was just fitted. Two old ones are left alone."""
 
-    @cached_property
-    def solids(self) -> list[Superquadric]:
-        return self.estimate.solids
+    @property
+    def body(self) -> Superquadric:
+        return self.estimate.fitted.superquadric
 
     @cached_property
     def filling(self) -> Array:
-        return _filling(self.solids)
+        """Points spread through the body."""
+        return self.body.from_unit(_LATTICE[unit_gauge(_LATTICE, self.body.shape) < 1])
 
 
 def separating_planes(occupants: Sequence[Occupant]) -> list[list[Array]]:
@@ -43,10 +45,7 @@ def separating_planes(occupants: Sequence[Occupant]) -> list[list[Array]]:
     touching = (skins.min(axis=2)[:, None] < skins.max(axis=2)).all(axis=2)
     for pair in np.argwhere(np.triu(touching & touching.T & (new | new[:, None]), 1)).tolist():
         first, second = pair
-        shared = [
-            np.any([solid.contains(occupants[a].filling) for solid in occupants[b].solids], axis=0).mean()
-            for a, b in (pair, pair[::-1])
-        ]
+        shared = [occupants[b].body.contains(occupants[a].filling).mean() for a, b in (pair, pair[::-1])]
         if max(shared) < _SHARED:
             continue
         plane = _between(occupants[first], occupants[second])
@@ -56,21 +55,9 @@ def separating_planes(occupants: Sequence[Occupant]) -> list[list[Array]]:
     return planes
 
 
-def _filling(solids: Sequence[Superquadric]) -> Array:
-    """Points spread through the solids."""
-    largest = max(solid.volume for solid in solids)
-    inner = [_LATTICE[unit_gauge(_LATTICE, solid.shape) < 1] for solid in solids]
-    return np.vstack(
-        [
-            solid.from_unit(unit[: 1 + int(len(unit) * solid.volume / largest)])
-            for solid, unit in zip(solids, inner, strict=True)
-        ]
-    )
-
-
 def _between(first: Occupant, second: Occupant) -> Array | None:
     """Of the planes with the first's points above and the second's below, that which cuts the least off both."""
-    axes = np.vstack([max(each.solids, key=lambda solid: solid.volume).pose[:3, :3].T for each in (first, second)])
+    axes = np.vstack([each.body.pose[:3, :3].T for each in (first, second)])
     normals = np.vstack([axes, -axes, _DIRECTIONS])
     highest = np.sort(normals @ thinned(first.cluster.sampled_points, 200).T, axis=1)[:, 2]
     lowest = np.sort(normals @ thinned(second.cluster.sampled_points, 200).T, axis=1)[:, -3]

@@ -65,20 +65,21 @@ def prepare(
 ) -> tuple[list[Job], list[Rejection]]:
     """labels: the ids, where they are trusted."""
     usable: dict[int, Array] = {}
-    rejected, firsts = [], {} if labels is None else {int(label): k for k, label in reversed(list(enumerate(labels)))}
+    rejected = []
     for index, points in enumerate(clusters):
         try:
-            if labels is not None and firsts[int(labels[index])] != index:
-                raise InputError(f"label {labels[index]} is also that of an earlier cluster")
             usable[index] = as_points(points, "a cluster")
         except InputError as error:
             rejected.append(Rejection(index, str(error)))
     is_whole = hints.view is not None and hints.view.has_background
-    jobs, quick = [], Cluster.for_pose(list(usable.values())) if hints.view else [None] * len(usable)
+    jobs: list[Job] = []
+    quick = Cluster.for_pose(list(usable.values())) if hints.view else [None] * len(usable)
     for (index, points), cluster in zip(usable.items(), quick, strict=True):
         try:
-            cluster = cluster or Cluster.of(points, sample_size, any_sample=True)
             label = None if labels is None else int(labels[index])
+            if label is not None and any(job.label == label for job in jobs):
+                raise InputError(f"label {label} is also that of an earlier cluster")
+            cluster = cluster or Cluster.of(points, sample_size, any_sample=True)
             jobs.append(Job(index, points, cluster, changed(hints, index=index), label))
         except InputError as error:
             rejected.append(Rejection(index, str(error)))

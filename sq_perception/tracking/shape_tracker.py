@@ -62,7 +62,7 @@ class ShapeTracker:
     def needs_work(self, location: Location) -> bool:
         """Whether the shape should be fitted again now: it is wrong, or the view shows a new side."""
         overhangs = self._overhangs(location)
-        more_hidden = location.hidden > self.estimate.hidden + _HIDDEN and (location.iterations or not location.novel)
+        more_hidden = location.hidden > self.estimate.hidden + _HIDDEN and not _shows_new_side_in_place(location)
         if (more_hidden or location.hidden > _MOSTLY_HIDDEN) and not overhangs:
             return False
         return self.is_contradicted(location) or (
@@ -111,11 +111,7 @@ class ShapeTracker:
             # The view says that the body may be there, so more of the object may have come into sight.
             revised = self._revised(location, cluster, hints, search_widely=True)
             usual = _POOR * max(self.result.noise, old.misfit) + _RIPPLE * location.range
-            if (
-                location.hidden > _HIDDEN
-                or revised.result.noise < usual
-                or (location.novel and not location.iterations)
-            ):
+            if location.hidden > _HIDDEN or revised.result.noise < usual or _shows_new_side_in_place(location):
                 return revised
         fresh = ShapeTracker.start(cluster, hints, old.config, before=self)
         # A hard view suits no shape, so the old one is held to the standard of the fresh fit.
@@ -147,6 +143,11 @@ class ShapeTracker:
 
     def _revised(self, location: Location, cluster: Cluster, hints: Hints, search_widely: bool) -> ShapeTracker:
         estimate = fitting.refit(self.estimate, location, cluster, hints, search_widely)
-        soon = (location.novel and not location.range) or estimate.result.dropped_hints
+        soon = (location.novel and not location.is_in_view) or estimate.result.dropped_hints
         wait = _FIRST_REFRESH if soon else min(4 * max(self.refresh_after, _FIRST_REFRESH), _LAST_REFRESH)
         return ShapeTracker(estimate, 0, 0, wait, self.sides_seen + location.novel, is_doubtful(estimate))
+
+
+def _shows_new_side_in_place(location: Location) -> bool:
+    """As to a second camera, from which the points may well miss a side that was only guessed."""
+    return location.novel and location.is_as_expected

@@ -233,7 +233,7 @@ class Tracker:
                 job.known = job.location = None  # another shape in another place is another object
             return False
         is_due = self._has_old_parts(known) or shape.is_due(location)
-        if not is_due or (location.range and self._since_refresh < _REST):
+        if not is_due or (location.is_in_view and self._since_refresh < _REST):
             return True
         self._since_refresh = 0
         return False

@@ -144,6 +144,12 @@ def test_trusted_labels_are_the_ids():
         film.show(bodies)
 
 
+def test_a_cluster_that_is_refused_does_not_use_up_its_label():
+    tracker = Tracker(TrackingConfig(trust_labels=True))
+    (track,) = tracker.update([np.zeros((3, 3)), BALL.surface_points(200)], 0.0, labels=[5, 5])
+    assert (track.id, track.cluster) == (5, 1) and [item.cluster for item in tracker.rejected] == [0]
+
+
 def test_time_going_back_resets_and_a_repeated_stamp_does_not():
     tracker, points = Tracker(), BALL.surface_points(200)
     ages = [tracker.update([points], stamp)[0].age for stamp in (5.0, 5.1, 5.1, 1.0)]

@@ -191,9 +191,10 @@ class Evidence:
                 up, changes["upright_depth"] = tuple(hints.support_plane[:3].tolist()), _UPRIGHT_DEPTH
             except Contradiction as reason:
                 dropped.append(f"support_plane: {reason}")
-        settings = _settings(config.fuzziness, config.outlier_weight, cluster.sample.shape[1], **changes)
         if pinhole is not None and sees_background:
             settings = _pose_settings(config, pinhole)
+        else:
+            settings = _settings(config.fuzziness, config.outlier_weight, cluster.sample.shape[1], **changes)
         problem = Problem(points, settings, prior, np.concatenate([silhouette, support]), up)
         return cls(
             cluster,

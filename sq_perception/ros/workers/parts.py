@@ -7,7 +7,9 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 from sq_perception.errors import SqPerceptionError
 from sq_perception.fitting import FitResult
@@ -57,7 +59,7 @@ class PartsProcess:
                     # In a session of its own, Ctrl-C does not reach it.
                     process = subprocess.Popen(command, pass_fds=[other_end.fileno()], start_new_session=True)
                 self._child = process, pipe
-                os.setpriority(os.PRIO_PROCESS, process.pid, 19)
+                _give_way(process.pid)
             return self._child[1]
 
     def _end(self) -> None:
@@ -66,3 +68,10 @@ class PartsProcess:
             process.kill()
             process.wait()
             pipe.close()
+
+
+def _give_way(pid: int) -> None:
+    """Where Linux shares time among sessions first, the session must be nice too, or it would delay the frames."""
+    os.setpriority(os.PRIO_PROCESS, pid, 19)
+    with suppress(OSError):
+        Path(f"/proc/{pid}/autogroup").write_text("19")
