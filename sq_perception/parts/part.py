@@ -13,6 +13,7 @@ from sq_perception.config.fitting import FitConfig
 from sq_perception.fitting import Cluster, Hints, PartFit, PartFitter, signed_distances
 from sq_perception.geometry.arrays import Array, Indices
 from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.geometry.unit import unit_mesh
 
 _COVERED, _COVERED_BY_ONE_VIEW = 0.5, 0.38  # of the side that faces the sensor, and of the whole surface
 
@@ -40,8 +41,8 @@ class Whole:
 
     def skin_of(self, body: Superquadric) -> tuple[Array, Array, Array]:
         """Spots on the surface as (3, N), the area of each that the sensor could see, and its gap to the points."""
-        vertices, faces = body.mesh(16)
-        a, b, c = vertices[faces.T]
+        vertices, faces = unit_mesh(body.shape, 16)  # the same rings whatever the bend, so that costs compare
+        a, b, c = body.from_unit(vertices)[faces.T]
         spots, normals = (a + b + c) / 3, np.cross(b - a, c - a)
         areas = np.sqrt(np.einsum("nd,nd->n", normals, normals))
         if self.fitter.hints.viewpoint is not None:
