@@ -62,8 +62,10 @@ class ShapeTracker:
     def needs_work(self, location: Location) -> bool:
         """Whether the shape should be fitted again now: it is wrong, or the view shows a new side."""
         overhangs = self._overhangs(location)
-        more_hidden = location.hidden > self.estimate.hidden + _HIDDEN and not _shows_new_side_in_place(location)
-        if (more_hidden or location.hidden > _MOSTLY_HIDDEN) and not overhangs:
+        more_hidden, mostly_hidden = location.hidden > self.estimate.hidden + _HIDDEN, location.hidden > _MOSTLY_HIDDEN
+        if more_hidden and mostly_hidden:  # if it overhangs, it is misplaced rather than misshapen
+            return False
+        if not overhangs and (mostly_hidden or (more_hidden and not _shows_new_side_in_place(location))):
             return False
         return self.is_contradicted(location) or (
             location.novel and (location.evidence.sees_background or not overhangs)
