@@ -53,13 +53,17 @@ class DepthImage:
     def as_cloud(self) -> Cloud:
         """Organised, and without the mask."""
         height, width = self.depth.shape
-        rays = np.linalg.inv(self.intrinsics).T.astype(np.float32)
-        points = (
-            np.arange(width, dtype=np.float32)[:, None] * rays[0]
-            + np.arange(height, dtype=np.float32)[:, None, None] * rays[1]
-            + rays[2]
-        )
-        return Cloud((points * self.depth[..., None]).reshape(-1, 3), {}, self.stamp, self.frame_id, (height, width))
+        columns, rows = np.arange(width, dtype=np.float32), np.arange(height, dtype=np.float32)[:, None]
+        axes = np.empty((3, height, width), np.float32)  # one axis after another, which is how the segmenter reads them
+        for axis, (a, b, c) in zip(axes, np.linalg.inv(self.intrinsics).tolist(), strict=True):
+            np.multiply((a * columns if a else 0) + (b * rows if b else 0) + c, self.depth, out=axis)
+        return Cloud(axes.reshape(3, -1).T, {}, self.stamp, self.frame_id, (height, width))
+
+    def view(self, segmentation: Segmentation) -> View:
+        """For a segmentation of `as_cloud`, in the optical frame."""
+        assert segmentation.owners is not None
+        owners = segmentation.owners.reshape(self.depth.shape)
+        return View(self.depth, self.intrinsics, np.eye(4), owners, shows_background(segmentation.background))
 
 
 def measured_depth(depth: NDArray[Any]) -> Array:

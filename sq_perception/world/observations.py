@@ -88,7 +88,9 @@ def _observe(item: Input, frame_id: str, config: Config, lookup: Lookup, alone: 
         )
     else:
         segmentation = split_by_label(cloud, config.input)
-    view = view_of(cloud, segmentation, sensor) if is_view and alone else None
+    view = None
+    if is_view and alone:
+        view = item.view(segmentation) if isinstance(item, DepthImage) else view_of(cloud, segmentation, sensor)
     if item.frame_id != frame_id:
         clusters = [transform_points(to_output, points) for points in segmentation.clusters]
         segmentation = replace(

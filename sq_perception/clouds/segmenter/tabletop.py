@@ -49,7 +49,7 @@ def segment_workspace(
         reason = f"too few points are within table.tolerance = {config.table.tolerance:g} m of {plane}"
         reason = (region.why_empty(seen) or reason) if len(seen) else "no point has depth"
         warnings = (f"the segmenter found no table: {reason}",) if len(cloud.points) else ()
-        return Segmentation([], [], sample[:_BACKGROUND_SAMPLE], np.zeros(len(cloud.points), np.intp), warnings)
+        return Segmentation([], [], sample[:_BACKGROUND_SAMPLE], np.zeros(len(cloud.points), np.int32), warnings)
     found = _objects_on(support, cloud, seen, region, config)
     return replace(found, warnings=found.warnings + _left_out(support, seen, region, config, not found.clusters))
 
@@ -73,7 +73,7 @@ def _left_out(table: Table, seen: Array, region: Region, config: Config, is_all:
 
 def _objects_on(table: Table, cloud: Cloud, seen: Array, region: Region, config: Config) -> Segmentation:
     settings, tolerance = config.segmenter, config.table.tolerance
-    owners, background = np.zeros(len(cloud.points), np.intp), table.surface[:_BACKGROUND_SAMPLE]
+    owners, background = np.zeros(len(cloud.points), np.int32), table.surface[:_BACKGROUND_SAMPLE]
     valid, chosen, local = _above(table, cloud.points, region, config)
     raised = local[2] > tolerance
     if not raised.any():
