@@ -14,6 +14,7 @@ from sq_perception.fitting.part import PartFit, PartFitter, signed_distances, up
 from sq_perception.fitting.refit import first_estimate, refit, refit_as_printed
 from sq_perception.fitting.result import FitResult
 from sq_perception.fitting.solver.kernel import BACKEND
+from sq_perception.fitting.sway import Sway
 from sq_perception.fitting.view_parts import ViewPart, ViewPartFitter
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "PartFit",
     "PartFitter",
     "Sought",
+    "Sway",
     "Units",
     "ViewPart",
     "ViewPartFitter",

@@ -33,13 +33,15 @@ from sq_perception.fitting.solver.problem import (
     Settings,
     rotation_of,
 )
+from sq_perception.fitting.sway import Sway, steadied
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import with_pose
 
 _MOVES = np.r_[0:3, [-1] * 12]
 # What rest, a move and a turn must gain, in nats, to be believed. Below that the frame holds exactly still.
-_PRICES, _PRICES_AT_REST = (0.0, 1.0, 4.0), (0.0, 3.0, 5.0)
+# For an object at rest in a view, its sway tells rest from a move.
+_PRICES, _PRICES_AT_REST = (0.0, 1.0, 4.0), (math.inf, 0.0, 5.0)
 _HIDDEN, _GLIMPSED = 0.5, 0.85  # shares of a body
 _GOOD, _OVERHANG = 2.0, 10.0  # usual misfits, and per cent of the surface
 _MOVING, _FAR = 0.04, 0.4  # radii a frame, and mean half-lengths
@@ -61,6 +63,8 @@ class Sought(NamedTuple):
     shift: Array
     """How far its cluster's centre has moved."""
     check_viewpoint: bool = False
+    sway: Sway = Sway()
+    """That of its last location."""
 
 
 def locate(sought: Sequence[Sought], threads: int = 1) -> list[Location]:
@@ -79,7 +83,11 @@ def locate(sought: Sequence[Sought], threads: int = 1) -> list[Location]:
     moving = np.abs(shifts[:, 0]).max(axis=1) > np.maximum([2 * each.noise for each in evidences], _MOVING)
     prices = np.array([_PRICES_AT_REST if each.is_points_alone else _PRICES for each in evidences])
     prices[moving] = _PRICES
-    found = measured(estimates, evidences, *_place(estimates, evidences, last, guesses, counts, prices, threads))
+    placed, iterations = _place(estimates, evidences, last, guesses, counts, prices, threads)
+    ranges = np.array([each.pinhole.distance if each.pinhole and each.view else 0.0 for each in evidences])
+    stays, sways = steadied(last, placed, [each.sway for each in sought], radii, ranges * ~moving)
+    placed[stays, POSITION], placed[stays, ROTATION] = last[stays, POSITION], last[stays, ROTATION]
+    found = measured(estimates, evidences, placed, iterations, sways)
 
     if doubted := [k for k, location in enumerate(found) if _is_doubtful(estimates[k], location)]:
         expected = last[doubted]
@@ -222,7 +230,8 @@ def _place(
     motions = np.repeat(guesses[every, guesses[:, :, COST].argmin(axis=1), None], 3, axis=1)
     motions[:, :2, ROTATION], motions[:, 0, POSITION] = last[:, None, ROTATION], last[:, POSITION]
     motions[:, 0, UNKNOWNS], motions[:, 1, UNKNOWNS], motions[:, :, ITERATIONS] = -1, _MOVES, 0
-    kernel.descend_each([problems[k] for k in single], [motions[k, :2] for k in single], threads)
+    firsts = np.isinf(prices[:, 0]).astype(int).tolist()
+    kernel.descend_each([problems[k] for k in single], [motions[k, firsts[k] : 2] for k in single], threads)
     chosen = motions[every, (motions[:, :, COST] + prices).argmin(axis=1)]
     iterations = (guesses[:, :, ITERATIONS].sum(axis=1) + motions[:, :, ITERATIONS].sum(axis=1)).astype(int).tolist()
 

@@ -13,6 +13,7 @@ from sq_perception.fitting.input.keyframes import side_seen
 from sq_perception.fitting.result import FitResult
 from sq_perception.fitting.solver import kernel
 from sq_perception.fitting.solver.problem import ATTRACTION, COST, POSITION, ROTATION, SIZE, Problem
+from sq_perception.fitting.sway import Sway
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.skin import placed_skins
@@ -41,6 +42,7 @@ class Location:
     """Whether no keyframe shows this side."""
     range: float
     """From the sensor, in a view; else 0."""
+    sway: Sway
 
     @property
     def is_in_view(self) -> bool:
@@ -62,7 +64,11 @@ def assess(estimate: Estimate, evidence: Evidence) -> Location:
 
 
 def measured(
-    estimates: Sequence[Estimate], evidences: Sequence[Evidence], candidates: Array, iterations: Sequence[int]
+    estimates: Sequence[Estimate],
+    evidences: Sequence[Evidence],
+    candidates: Array,
+    iterations: Sequence[int],
+    sways: Sequence[Sway] = (),
 ) -> list[Location]:
     """The evidences have one view, if any."""
     centres, radii = units_of(evidences)
@@ -98,7 +104,10 @@ def measured(
         outgrown = not evidence.is_points_alone and keyframes.is_outgrown(evidence, candidate, distances[k])
         novel = keyframes.is_novel(sides[k])
         far = evidence.pinhole.distance * evidence.cluster.units.radius if evidence.pinhole and evidence.view else 0.0
-        locations.append(Location(evidence, candidate, poses[k], steps, misfit, overhang, share, outgrown, novel, far))
+        sway = sways[k] if sways else Sway()
+        locations.append(
+            Location(evidence, candidate, poses[k], steps, misfit, overhang, share, outgrown, novel, far, sway)
+        )
     return locations
 
 

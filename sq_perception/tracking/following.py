@@ -44,7 +44,8 @@ def _locate(jobs: list[Job], stamp: float, threads: int) -> None:
         assert job.known is not None and job.before is not None
         motion, shape = job.known.motion, job.before
         shifts = motion.drift(stamp), job.cluster.units.centre - motion.cluster.centre
-        sought.append(fitting.Sought(shape.estimate, job.cluster, job.hints, *shifts, shape.checks_viewpoint))
+        sway = shape.rest.location.sway if shape.rest else fitting.Sway()
+        sought.append(fitting.Sought(shape.estimate, job.cluster, job.hints, *shifts, shape.checks_viewpoint, sway))
     for job, location in zip(jobs, fitting.locate(sought, threads), strict=True):
         job.location = location
 

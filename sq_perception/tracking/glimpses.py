@@ -1,22 +1,27 @@
-"""Where the edge of an occluder or of the image passes over an object, its mask leaves a sliver of poor depth."""
+"""Clusters that show too little of a hidden object for its skin's samples to find them."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
-from sq_perception.clouds.view import View
-from sq_perception.fitting import Estimate
+from sq_perception.clouds.view import ON_SURFACE, View
+from sq_perception.fitting import Estimate, distances_from
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.skin import placed_skins
+from sq_perception.tracking.job import Job
 
 _THIN = 0.015  # radians across
 _CORE, _WITHIN = 0.1, 0.6  # shares of a sliver's pixels
 
 
 def glimpses(view: View, clusters: Sequence[int], hidden: Sequence[Estimate]) -> list[int]:
-    """The clusters whose pixels with depth are a thin strip within the silhouette of a hidden object."""
+    """The clusters whose pixels with depth are a thin strip within the silhouette of a hidden object.
+
+    The edge of an occluder or of the image leaves such a sliver, whose depth is poor.
+    """
     if not hidden or not clusters:
         return []
     skins = placed_skins([each.skin for each in hidden], np.array([each.pose for each in hidden])).points
@@ -35,3 +40,13 @@ def glimpses(view: View, clusters: Sequence[int], hidden: Sequence[Estimate]) ->
             pixels = np.argwhere(mask)[:: mask.sum() // 50 + 1] + np.array([box[0].start, box[1].start])
             found += [cluster] if (cdist(pixels, spots) < reaches).any(axis=1).mean() > _WITHIN else []
     return found
+
+
+def owner_of(job: Job, hidden: Sequence[Estimate]) -> int | None:
+    """The index of the hidden object on whose surface most of a cluster lies, if there is one."""
+    centre, viewpoint = job.cluster.units.centre, job.hints.viewpoint
+    tolerance, gaps = 0.0 if viewpoint is None else ON_SURFACE * math.dist(centre, viewpoint), {}
+    for index, estimate in enumerate(hidden):
+        if math.dist(centre, estimate.pose[:3, 3]) < 2 * estimate.fitted.superquadric.size.max():
+            gaps[index] = float(np.quantile(distances_from(estimate, job.cluster.sampled_points), _WITHIN))
+    return min((index for index, gap in gaps.items() if gap < tolerance), key=gaps.__getitem__, default=None)

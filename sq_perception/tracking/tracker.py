@@ -26,7 +26,7 @@ from sq_perception.geometry.arrays import Array
 from sq_perception.tracking import following, memory
 from sq_perception.tracking.association import Motion, match
 from sq_perception.tracking.background_fit import Background
-from sq_perception.tracking.glimpses import glimpses
+from sq_perception.tracking.glimpses import glimpses, owner_of
 from sq_perception.tracking.ids import IdPool
 from sq_perception.tracking.job import FAULTS, Job, Need, attempt, attempt_together, prepare
 from sq_perception.tracking.presence import Presence, presences
@@ -196,6 +196,11 @@ class Tracker:
         pairs = match([known.motion for known in free], clusters, self._stamp, speeds, margins)
         for cluster, track in pairs.items():
             by_index[new[cluster]].known = free[track]
+            del spare[free[track]]
+        unseen = [known for known in spare if known in found and found[known].is_mostly_hidden]
+        for job in [by_index[cluster] for cluster in new if by_index[cluster].known is None]:
+            if (owner := owner_of(job, [known.expected(self._stamp) for known in unseen])) is not None:
+                job.known = unseen.pop(owner)
         return list(by_index.values())
 
     def _follow(self, jobs: list[Job]) -> None:
