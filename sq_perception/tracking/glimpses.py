@@ -1,4 +1,4 @@
-"""Clusters that show too little of a hidden object for its skin's samples to find them."""
+"""Clusters that show too little of a known object to be given to it by its skin's votes."""
 
 import math
 from collections.abc import Sequence
@@ -42,11 +42,11 @@ def glimpses(view: View, clusters: Sequence[int], hidden: Sequence[Estimate]) ->
     return found
 
 
-def owner_of(job: Job, hidden: Sequence[Estimate]) -> int | None:
-    """The index of the hidden object on whose surface most of a cluster lies, if there is one."""
+def owner_of(job: Job, unseen: Sequence[Estimate]) -> int | None:
+    """The index of the unseen object on whose surface most of a cluster lies, if there is one."""
     centre, viewpoint = job.cluster.units.centre, job.hints.viewpoint
     tolerance, gaps = 0.0 if viewpoint is None else ON_SURFACE * math.dist(centre, viewpoint), {}
-    for index, estimate in enumerate(hidden):
+    for index, estimate in enumerate(unseen):
         if math.dist(centre, estimate.pose[:3, 3]) < 2 * estimate.fitted.superquadric.size.max():
             gaps[index] = float(np.quantile(distances_from(estimate, job.cluster.sampled_points), _WITHIN))
     return min((index for index, gap in gaps.items() if gap < tolerance), key=gaps.__getitem__, default=None)

@@ -9,7 +9,7 @@ from sq_perception.fitting import Estimate, Location, Units
 from sq_perception.frozen import changed
 
 _SETTLED = 3  # frames without motion
-_SHIFT, _GROWTH = 0.001, 0.02  # of the range, and of the cluster's radius
+_SHIFT, _GROWTH, _RIPPLE = 2.0, 1.0, 0.2  # of the scatter of its steps: for the cluster's centre, radius and residual
 _WORSE = 1.15  # times the residual
 
 
@@ -31,9 +31,13 @@ class Rest:
 
     def may_last(self, cluster: Units) -> bool:
         then = self.location.evidence.cluster.units
-        if self.frames < _SETTLED or abs(cluster.radius - then.radius) > _GROWTH * then.radius:
+        if self.frames < _SETTLED or abs(cluster.radius - then.radius) > _GROWTH * self._scatter:
             return False
-        return math.dist(cluster.centre.tolist(), then.centre.tolist()) < _SHIFT * self.location.range
+        return math.dist(cluster.centre.tolist(), then.centre.tolist()) < _SHIFT * self._scatter
 
     def is_borne_out(self, estimate: Estimate) -> bool:
-        return estimate.fitted.residual < _WORSE * self.residual + 1e-4 * self.location.range
+        return estimate.fitted.residual < _WORSE * self.residual + _RIPPLE * self._scatter
+
+    @property
+    def _scatter(self) -> float:
+        return self.location.sway.scatter * self.location.range

@@ -24,9 +24,9 @@ from sq_perception.errors import InputError
 from sq_perception.fitting import Estimate, FitResult, Hints, refit_as_printed
 from sq_perception.geometry.arrays import Array
 from sq_perception.tracking import following, memory
-from sq_perception.tracking.association import Motion, match
+from sq_perception.tracking.assignment import assign
+from sq_perception.tracking.association import Motion
 from sq_perception.tracking.background_fit import Background
-from sq_perception.tracking.glimpses import glimpses, owner_of
 from sq_perception.tracking.ids import IdPool
 from sq_perception.tracking.job import FAULTS, Job, Need, attempt, attempt_together, prepare
 from sq_perception.tracking.presence import Presence, presences
@@ -131,7 +131,7 @@ class Tracker:
         jobs, self.rejected = prepare(clusters, hints, trusted, self.fit_config.max_points)
         found = {} if view is None else self._look(view, len(clusters), self._stamp, hints.support_plane)
         self._presences = None, {}
-        jobs = self._associate(jobs, found)
+        jobs = assign(jobs, self._objects, found, self.config, self._stamp)
         self._follow(jobs)
         self._search(jobs, max_cold_fits, background)
         seen = self._conclude(jobs)
@@ -164,44 +164,6 @@ class Tracker:
             raise InputError(f"{len(labels)} labels were given for {len(clusters)} clusters")
         if labels is None and self.config.trust_labels and len(clusters):
             raise InputError("trust_labels needs labels=, one for each cluster")
-
-    def _associate(self, jobs: list[Job], found: dict[Tracked, Presence]) -> list[Job]:
-        """By label; or by where the view shows each object's surface, and the rest by place and size.
-
-        Returns the jobs but for those that are mere glimpses of a hidden object.
-        """
-        if self.config.trust_labels:
-            by_id: dict[int | None, Tracked] = {known.id: known for known in self._objects}
-            for job in jobs:
-                job.known = by_id.get(job.label)
-            return jobs
-        by_index, spare = {job.index: job for job in jobs}, dict.fromkeys(self._objects)
-        claims = [(seen.votes[k + 1], k, known) for known, seen in found.items() for k in seen.clusters[:1]]
-        for _, cluster, known in sorted(claims, key=lambda claim: -claim[0]):
-            if cluster in by_index and by_index[cluster].known is None:
-                by_index[cluster].known = known
-                del spare[known]
-        if not (new := [job.index for job in jobs if job.known is None]):
-            return jobs
-        view = jobs[0].hints.view
-        hidden = [known.shape.estimate for known, seen in found.items() if known.shape and seen.is_mostly_hidden]
-        for cluster in glimpses(view, new, hidden) if view is not None else ():
-            new.remove(cluster)
-            del by_index[cluster]
-        free = [known for known in spare if known not in found or not found[known].is_in_place or found[known].empty]
-        # An object that may well be where it was does not leap to a cluster elsewhere.
-        speeds = np.array([self.config.max_speed * memory.speaks_against(found.get(known), view) for known in free])
-        margins = np.array([known.hidden_reach for known in free])
-        clusters = [by_index[k].cluster.units for k in new]
-        pairs = match([known.motion for known in free], clusters, self._stamp, speeds, margins)
-        for cluster, track in pairs.items():
-            by_index[new[cluster]].known = free[track]
-            del spare[free[track]]
-        unseen = [known for known in spare if known in found and found[known].is_mostly_hidden]
-        for job in [by_index[cluster] for cluster in new if by_index[cluster].known is None]:
-            if (owner := owner_of(job, [known.expected(self._stamp) for known in unseen])) is not None:
-                job.known = unseen.pop(owner)
-        return list(by_index.values())
 
     def _follow(self, jobs: list[Job]) -> None:
         """Leaves open the jobs that need a fit."""

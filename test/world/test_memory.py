@@ -66,9 +66,31 @@ def test_a_second_camera_corrects_the_side_that_the_first_could_only_guess():
 
 def test_objects_at_rest_hold_still():
     cell = Cell()
-    poses = np.array([[item.superquadric.pose for item in cell.show([CAN, BOX, BALL])] for _ in range(15)])
+    poses = np.array([[item.superquadric.pose for item in cell.show([CAN, BOX, BALL])] for _ in range(30)])
     assert np.abs(poses[5:, :, :3, 3] - poses[5, :, :3, 3]).max() < 0.002
     assert np.abs(poses[5:, :, :3, :3] - poses[5, :, :3, :3]).max() < 0.05
+    assert (np.abs(np.diff(poses, axis=0)).max(axis=(2, 3)) < 1e-9).mean() > 0.9
+
+
+def test_a_creep_far_under_the_ripples_of_one_frame_is_followed():
+    cell = Cell()
+    (first,) = cell.show([BOX], frames=8)
+    for step in range(1, 41):
+        (item,) = cell.show([shifted(BOX, 0.0003 * step, 0, 0)])
+        moved = item.superquadric.pose[:3, 3] - first.superquadric.pose[:3, 3]
+        assert np.linalg.norm(moved - (0.0003 * step, 0, 0)) < 0.004
+
+
+def test_a_mask_of_a_small_piece_is_no_new_object():
+    cell = Cell()
+    cell.show([CAN], frames=2)
+    for frame, offset in enumerate(range(-20, 10, 6), 3):
+        depth, mask = stereo_frame(FRONT, [CAN], cell.rng)
+        row, column = np.argwhere(mask).mean(axis=0).astype(int) + offset
+        piece = np.zeros_like(mask)
+        piece[row : row + 14, column : column + 14] = 1
+        (item,) = cell.world.update(depth, FRONT.intrinsics, piece, frame / 15, FRONT.camera_to_world)
+        assert (item.id, item.label) == (1, 1) and f_score(item.solids, [CAN]) > 0.85
 
 
 def test_a_crowd_on_a_conveyor_keeps_its_ids():
