@@ -44,7 +44,8 @@ class Estimate:
     misfit: float = 0.0
     overhang: float = 0.0
     hidden: float = 0.0
-    """With the two before, as in `Location`, for the last cluster that the shape was fitted to."""
+    area: float = 0.0
+    """With the three before, as in `Location`, for the last cluster that the shape was fitted to."""
     evidence: Evidence | None = None
     """What it was just fitted to, all keyframes included, for the search for parts. It is large: drop it soon."""
     on_support_sheet: bool = False

@@ -45,6 +45,12 @@ class Location:
     sway: Sway
 
     @property
+    def area(self) -> float:
+        """That the cluster's points cover, across the line of sight; 0 without a view."""
+        view = self.evidence.view
+        return self.evidence.cluster.points.shape[1] * (self.range / view.focal) ** 2 if view else 0.0
+
+    @property
     def is_in_view(self) -> bool:
         return self.range > 0
 

@@ -84,6 +84,7 @@ def _learnt(estimate: Estimate, evidence: Evidence, keyframes: list[Keyframe], p
         misfit=location.misfit,
         overhang=location.overhang,
         hidden=location.hidden,
+        area=location.area,
         evidence=replace(evidence, problem=problem, view=None),
     )
 

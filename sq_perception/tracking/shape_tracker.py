@@ -20,6 +20,7 @@ _FIRST_REFRESH, _LAST_REFRESH = 30, 240  # frames; the same view again teaches e
 _SECOND_LOOK = 4  # frames after which a doubtful first fit is searched again
 _HIDDEN = 0.3  # of a body; with more, a fresh fit would know less than the old one
 _MOSTLY_HIDDEN = 0.7
+_MORE = 1.3  # times the area that a shape was fitted to
 _SEARCHES = (2, 3, 5, 8, 12)  # the numbers of sides seen at which the whole search runs again
 
 
@@ -62,10 +63,7 @@ class ShapeTracker:
     def needs_work(self, location: Location) -> bool:
         """Whether the shape should be fitted again now: it is wrong, or the view shows a new side."""
         overhangs = self._overhangs(location)
-        more_hidden, mostly_hidden = location.hidden > self.estimate.hidden + _HIDDEN, location.hidden > _MOSTLY_HIDDEN
-        if more_hidden and mostly_hidden:  # if it overhangs, it is misplaced rather than misshapen
-            return False
-        if not overhangs and (mostly_hidden or (more_hidden and not _shows_new_side_in_place(location))):
+        if self._shows_too_little(location, overhangs):
             return False
         return self.is_contradicted(location) or (
             location.novel and (location.evidence.sees_background or not overhangs)
@@ -136,6 +134,14 @@ class ShapeTracker:
             if self.is_poor(location) and location.hidden < _HIDDEN
             else location.pose[:3, 3] - self.estimate.pose[:3, 3]
         )
+
+    def _shows_too_little(self, location: Location, overhangs: bool) -> bool:
+        more_hidden, mostly_hidden = location.hidden > self.estimate.hidden + _HIDDEN, location.hidden > _MOSTLY_HIDDEN
+        if not (more_hidden or mostly_hidden) or location.area > _MORE * self.estimate.area:
+            return False  # what is hidden may be all that was known, while the rest has come into sight
+        if more_hidden and mostly_hidden:  # if it overhangs, it is misplaced rather than misshapen
+            return True
+        return not overhangs and (mostly_hidden or not _shows_new_side_in_place(location))
 
     def _overhangs(self, location: Location) -> bool:
         return location.overhang > self.estimate.overhang + _OVERHANG

@@ -64,6 +64,18 @@ def test_a_second_camera_corrects_the_side_that_the_first_could_only_guess():
     assert both.id == first.id and f_score(both.solids, bodies) > max(0.9, f_score(first.solids, bodies))
 
 
+def test_a_second_camera_adds_the_greater_part_though_it_hardly_sees_the_known_one():
+    shaft = placed(Superquadric((0.07, 0.008, 0.008), (0.2, 0.2)), x=-0.05)
+    head = placed(Superquadric((0.03, 0.03, 0.025), (0.1, 0.1)), x=0.05)
+    screens = [Scan.box((0.09, -0.07, 0.07), (0.065, 0.004, 0.07)), Scan.box((-0.14, 0.05, 0.05), (0.09, 0.004, 0.05))]
+    cell = Cell()
+    (first,) = cell.show([shaft, head], fixtures=screens, labels=[1, 1], frames=2)
+    (both,) = cell.show([shaft, head], BEHIND, screens, labels=[1, 1], frames=3)
+    assert both.id == first.id and f_score(first.solids, [shaft, head]) < 0.6 < 0.8 < f_score(
+        both.solids, [shaft, head]
+    )
+
+
 def test_objects_at_rest_hold_still():
     cell = Cell()
     poses = np.array([[item.superquadric.pose for item in cell.show([CAN, BOX, BALL])] for _ in range(30)])
