@@ -17,11 +17,14 @@ from sq_perception.fitting.result import FitResult
 from sq_perception.fitting.search.models import Model, model_of
 from sq_perception.fitting.search.symmetries import hold_free_axes
 from sq_perception.fitting.solver.problem import BEND, OUTLIER_SHARE, POSITION, ROTATION, SIZE, UNKNOWNS, VARIANCE
+from sq_perception.fitting.summary import summary_of
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.skin import Skin
 from sq_perception.geometry.superquadric import Superquadric, with_pose
 from sq_perception.geometry.vessel import filled, walls
+
+_SUMMARY_STD = 0.15  # of each half-length
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,8 @@ class Estimate:
     """The moves, and the turns that change anything."""
     filling: Superquadric | None = None
     """A vessel as one solid, in the object's frame."""
+    summary: Superquadric | None = None
+    """An object with limbs as one solid, where the kernel's body is none; in the object's frame."""
     keyframes: Keyframes = field(default_factory=Keyframes)
     limbs: tuple[FitResult, ...] = ()
     """A compound object's parts, or a vessel's other than its walls; in the object's frame."""
@@ -68,6 +73,9 @@ class Estimate:
     @property
     def result(self) -> FitResult:
         """The whole object as one solid body."""
+        if self.summary is not None:
+            body, size_std = self.summary.transformed(self.pose), _SUMMARY_STD * self.summary.size
+            return changed(self.fitted, superquadric=body, model=model_of(body).name, size_std=size_std)
         if self.filling is None:
             return self.fitted
         body, size_std = self.filling.transformed(self.pose), self.fitted.size_std * (1, 1, 0.5)
@@ -103,17 +111,15 @@ class Estimate:
         sides = [changed(self.fitted, superquadric=solid, model=model_of(solid).name) for solid in solids]
         return (*sides, *limbs)[:most] if sides else ()
 
-    def with_limbs(self, limbs: Sequence[FitResult]) -> Estimate:
+    def with_limbs(self, limbs: Sequence[FitResult], summary: Superquadric | None = None) -> Estimate:
+        """`summary` is that of the estimate which this one revises."""
         if not limbs and not self.limbs:
             return self
-        own = (
-            self._walls(5)
-            if self.model.is_open
-            else []
-            if limbs
-            else [self.fitted.superquadric.replace(pose=np.eye(4))]
-        )
-        return replace(self, limbs=tuple(limbs), skin=Skin.of([*own, *(limb.superquadric for limb in limbs)]))
+        body = self.fitted.superquadric.replace(pose=np.eye(4))
+        own = self._walls(5) if self.model.is_open else [] if limbs else [body]
+        skin = Skin.of([*own, *(limb.superquadric for limb in limbs)])
+        summary = None if own else summary_of(skin.points, body, summary or self.summary)
+        return replace(self, limbs=tuple(limbs), skin=skin, summary=summary)
 
     def _walls(self, most: int) -> Sequence[Superquadric]:
         body = self.fitted.superquadric

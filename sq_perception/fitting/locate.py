@@ -80,7 +80,8 @@ def locate(sought: Sequence[Sought], threads: int = 1) -> list[Location]:
     apart = np.abs(shifts[:, 0] - shifts[:, 1]).max(axis=1) > _ALIKE
     apart |= [bool(each.limbs) or not seen.is_points_alone for each, seen in zip(estimates, evidences, strict=True)]
     counts = (1 + apart).tolist()
-    moving = np.abs(shifts[:, 0]).max(axis=1) > np.maximum([2 * each.noise for each in evidences], _MOVING)
+    noises = [seen.noise * (1 if each.sway.is_motion else 2) for each, seen in zip(sought, evidences, strict=True)]
+    moving = np.abs(shifts[:, 0]).max(axis=1) > np.maximum(noises, _MOVING)
     prices = np.array([_PRICES_AT_REST if each.is_points_alone else _PRICES for each in evidences])
     prices[moving] = _PRICES
     placed, iterations = _place(estimates, evidences, last, guesses, counts, prices, threads)

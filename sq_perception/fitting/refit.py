@@ -64,7 +64,8 @@ def refit(estimate: Estimate, location: Location, cluster: Cluster, hints: Hints
     revised = replace(revised, on_support_sheet=estimate.on_support_sheet, guesses_viewpoint=estimate.guesses_viewpoint)
     if model.is_open == estimate.model.is_open:
         to_new = np.linalg.inv(revised.pose) @ location.pose
-        revised = revised.with_limbs([limb.transformed(to_new) for limb in estimate.limbs])
+        summary = estimate.summary and estimate.summary.transformed(to_new)
+        revised = revised.with_limbs([limb.transformed(to_new) for limb in estimate.limbs], summary)
     return _learnt(revised, evidence, keyframes, search.problem)
 
 

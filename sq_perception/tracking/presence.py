@@ -36,7 +36,9 @@ class Presence(NamedTuple):
 def presences(counts: Survey) -> list[Presence]:
     spaces, votes, on_support = counts
     seen, empty, total = votes.sum(axis=1), spaces[:, Space.EMPTY], spaces.sum(axis=1)
-    in_place, missing = seen >= np.maximum(_LEAST_VOTES, 2 * empty), empty > np.maximum(seen, _ENOUGH * total)
+    # Where half of it is seen, the rest may well be the fault of its shape, as with a bowl's curved wall.
+    in_place = seen >= np.maximum(_LEAST_VOTES, np.minimum(2 * empty, total / 2))
+    missing = empty > np.maximum(seen, _ENOUGH * total)
     vague = on_support > np.maximum(0.8 * seen, _ENOUGH * total)
     labelled = in_place & (3 * votes[:, 0] <= 2 * seen)  # else a neighbour's mask only bleeds onto it
     rows, columns = np.nonzero(labelled[:, None] & (votes[:, 1:] >= np.maximum(_LEAST_VOTES, _ENOUGH * seen)[:, None]))

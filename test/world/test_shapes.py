@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cell import ABOVE, BALL, BOX, CAN, FRONT, Cell, f_score, shifted
+from cell import ABOVE, BALL, BEHIND, BOX, CAN, FRONT, Cell, f_score, shifted, skin
 
 from sq_perception import Superquadric, World
 from sq_perception.clouds import Cloud
@@ -66,6 +66,18 @@ def test_a_vessel_comes_out_hollow(vessel):
     inside = [[0, 0, vessel.size[2] / 2]]
     assert not any(solid.contains(inside)[0] for solid in item.solids) and item.superquadric.contains(inside)[0]
     assert f_score(item.solids, truth) > 0.85
+
+
+def test_the_one_body_of_a_compound_object_spans_it_and_keeps_its_frame():
+    barrel = placed(Superquadric((0.025, 0.025, 0.09), (0.2, 1)), tilt=np.pi / 2)
+    grip = placed(Superquadric((0.015, 0.045, 0.018), (0.3, 0.3)), x=-0.03, y=-0.065)
+    battery = placed(Superquadric((0.04, 0.015, 0.022), (0.1, 0.1)), x=-0.02, y=-0.12)
+    drill, cell = [shifted(part, 0, 0.05, 0) for part in (barrel, grip, battery)], Cell(**{"fit.model": "rigid"})
+    items = [cell.show(drill, camera, labels=[1] * 3, frames=6)[0] for camera in (FRONT, BEHIND, FRONT)]
+    for item in items:
+        assert (item.superquadric.signed_distance(skin(drill)) < 0.01).mean() > 0.9
+        assert item.superquadric.size.max() < 0.12
+        assert np.abs(item.superquadric.pose - items[0].superquadric.pose).max() < 0.01
 
 
 def test_a_tool_gets_parts_unless_they_are_turned_off():
