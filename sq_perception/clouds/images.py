@@ -18,6 +18,7 @@ from sq_perception.geometry.arrays import Array, Indices, as_finite, pieces
 from sq_perception.geometry.sampling import spread
 
 _BACKGROUND_SAMPLE = 4000
+_SHORTEST_FOCAL, _LONGEST_FOCAL = 0.1, 1e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,11 @@ class DepthImage:
     stamp: int = 0
     frame_id: str = ""
     """An optical frame: z ahead, x to the right and y down."""
+
+    def __post_init__(self) -> None:
+        matrix = self.intrinsics
+        if matrix.diagonal().min() < _SHORTEST_FOCAL or np.abs(matrix).max() > _LONGEST_FOCAL:
+            raise InputError(f"the intrinsics must be in pixels, and no camera has {matrix.tolist()}")
 
     @classmethod
     def of(

@@ -15,6 +15,7 @@ from sq_perception.geometry.arrays import Array, Indices
 # the rim in which a mask may be wrong, and that of an edge between two faces. They hold for pixels of _PIXEL radians
 # or finer, and grow with coarser.
 _PIXEL, _STEP, _KINK, _LOW, _RIM, _SEAM = 1 / 600, 0.02, 0.013, 0.005, 0.006, 0.008
+_LONGEST_FOCAL = 10_000  # pixels; a broken calibration must not make the rim wider than any image
 _LEAST_AREA, _LEAST_CORE, _MOST_LINKS = 12, 0.2, 0.4
 
 
@@ -32,7 +33,8 @@ def find_patches(view: View, support_plane: Array | None) -> Patches:
     """
     coarse = max(1 / (view.focal * _PIXEL), 1)
     limits = np.array([_STEP, _KINK, _LOW]) * coarse
-    rim, seam = max(round(_RIM * view.focal), 2), max(round(_SEAM * view.focal), 3)
+    focal = min(view.focal, _LONGEST_FOCAL)
+    rim, seam = max(round(_RIM * focal), 2), max(round(_SEAM * focal), 3)
     height = np.array([0, 0, 0, np.inf]) if support_plane is None else view.plane_in_pixels(support_plane)
     if extension.native is None:
         return _continued(view, _joined(view, _in_numpy(view, limits, rim, height), seam, limits[0]), limits[1])

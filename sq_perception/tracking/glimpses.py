@@ -25,7 +25,7 @@ def glimpses(view: View, clusters: Sequence[int], hidden: Sequence[Estimate]) ->
     if not hidden or not clusters:
         return []
     skins = placed_skins([each.skin for each in hidden], np.array([each.pose for each in hidden])).points
-    width = _THIN * view.focal
+    width = min(_THIN * view.focal, max(view.depth.shape))
     across, down, depths = heights(view.projection, skins.reshape(-1, 3))
     ahead = depths > 0  # beyond the image too
     spots = np.column_stack([down, across])[ahead] / depths[ahead, None]

@@ -65,6 +65,11 @@ def test_patches_of_masks_that_reach_every_edge(shape, both):
         assert are_equal(*both(find_patches, view, None))
 
 
+def test_patches_under_an_absurd_focal_length(both):
+    view = View(np.ones((40, 64), "f4"), np.diag([1e15, 1e15, 1]), np.eye(4), np.ones((40, 64), "i4"))
+    assert [found.areas.tolist() for found in both(find_patches, view, None)] == [[0, 40 * 64]] * 2
+
+
 def test_projection(both):
     _, view = seen()
     points = np.vstack([np.random.default_rng(0).normal(0, 0.4, (500, 3)), [np.inf, 0, 0]])

@@ -111,6 +111,7 @@ def test_a_labelled_cloud_gives_what_its_images_give(organised):
         ({"depth": np.ones(4)}, r"\(H, W\)"),
         ({"mask": np.zeros((2, 2), int)}, "depth's shape"),
         ({"intrinsics": np.zeros((3, 3))}, "fx"),
+        ({"intrinsics": np.diag([1e15, 1e15, 1])}, "in pixels"),
         ({"camera_pose": np.zeros((4, 4))}, "camera_pose"),
         ({"stamp": np.nan}, "stamp"),
     ],
