@@ -40,8 +40,9 @@ from sq_perception.geometry.superquadric import with_pose
 
 _MOVES = np.r_[0:3, [-1] * 12]
 # What rest, a move and a turn must gain, in nats, to be believed. Below that the frame holds exactly still.
-# For an object at rest in a view, its sway tells rest from a move.
-_PRICES, _PRICES_AT_REST = (0.0, 1.0, 4.0), (math.inf, 0.0, 5.0)
+_PRICES = 0.0, 1.0, 4.0
+# In a view, a slow object's sway tells rest from a move.
+_PRICES_AT_REST, _PRICES_IN_SLOW_MOTION = (math.inf, 0.0, 5.0), (math.inf, 0.0, 1.0)
 _HIDDEN, _GLIMPSED = 0.5, 0.85  # shares of a body
 _GOOD, _OVERHANG = 2.0, 10.0  # usual misfits, and per cent of the surface
 _MOVING, _FAR = 0.04, 0.4  # radii a frame, and mean half-lengths
@@ -82,8 +83,7 @@ def locate(sought: Sequence[Sought], threads: int = 1) -> list[Location]:
     counts = (1 + apart).tolist()
     noises = [seen.noise * (1 if each.sway.is_motion else 2) for each, seen in zip(sought, evidences, strict=True)]
     moving = np.abs(shifts[:, 0]).max(axis=1) > np.maximum(noises, _MOVING)
-    prices = np.array([_PRICES_AT_REST if each.is_points_alone else _PRICES for each in evidences])
-    prices[moving] = _PRICES
+    prices = np.array(list(map(_prices, sought, evidences, moving)))
     placed, iterations = _place(estimates, evidences, last, guesses, counts, prices, threads)
     ranges = np.array([each.pinhole.distance if each.pinhole and each.view else 0.0 for each in evidences])
     stays, sways = steadied(last, placed, [each.sway for each in sought], radii, ranges * ~moving)
@@ -99,6 +99,12 @@ def locate(sought: Sequence[Sought], threads: int = 1) -> list[Location]:
             if moving[k] and found[k].overhang > estimates[k].overhang + _OVERHANG and not estimates[k].limbs:
                 found[k] = _out_of_free_space(sought[k], found[k])
     return found
+
+
+def _prices(sought: Sought, evidence: Evidence, is_moving: bool) -> tuple[float, ...]:
+    if is_moving or not evidence.is_points_alone:
+        return _PRICES
+    return _PRICES_IN_SLOW_MOTION if sought.sway.is_motion else _PRICES_AT_REST
 
 
 def _is_doubtful(estimate: Estimate, found: Location) -> bool:

@@ -8,20 +8,27 @@ import numpy as np
 from sq_perception.fitting.solver.problem import POSITION, ROTATION
 from sq_perception.geometry.arrays import Array, Mask
 
-_MEAN_WEIGHT, _SCATTER_WEIGHT = 0.25, 0.12  # of the newest step
-_LEAST_SCATTER, _FIRST_SCATTER, _MOST_SCATTER = 0.0004, 0.0018, 0.0025  # of the range
+_MEAN_WEIGHT, _SCATTER_WEIGHT = 0.25, 0.1  # of the newest step, once there have been enough
+_LEAST_SCATTER, _FIRST_SCATTER, _MOST_SCATTER = 0.0004, 0.0012, 0.0025  # of the range
 # In scatters: one step that is no ripple; and the mean step that starts a motion, and that keeps one going.
-_SUDDEN, _STARTING, _GOING = 4.0, 1.4, 0.45
+_SUDDEN, _STARTING, _GOING = 5.0, 2.0, 0.6
+_NO_STEP: Array = np.zeros(6)
 
 
 class Sway(NamedTuple):
-    """Of the steps that the points have lately asked for."""
+    """The steps that the points have lately asked for. Each is a move, and a turn as a rotation vector."""
 
-    mean: Array = np.zeros(6)
-    """The move, and the turn as a rotation vector."""
+    mean: Array = _NO_STEP
+    withheld: Array = _NO_STEP
+    """The last, if it was not taken."""
+    change: Array = _NO_STEP
+    """From the pose that was found before the last, to the last."""
     scatter: float = _FIRST_SCATTER
-    """About the mean, as a share of the range. So a steadier sensor shows a smaller motion."""
+    """Of those poses about an even motion, as a share of the range. So a steadier sensor shows a smaller motion."""
+    frames: int = 0
     is_motion: bool = False
+    is_calm: bool = False
+    """Whether no motion is building up either."""
 
 
 def steadied(last: Array, found: Array, sways: Sequence[Sway], radii: Array, ranges: Array) -> tuple[Mask, list[Sway]]:
@@ -31,14 +38,21 @@ def steadied(last: Array, found: Array, sways: Sequence[Sway], radii: Array, ran
     """
     turns = found[:, ROTATION].reshape(-1, 3, 3) @ last[:, ROTATION].reshape(-1, 3, 3).swapaxes(1, 2)
     sines = (turns[:, [2, 0, 1], [1, 2, 0]] - turns[:, [1, 2, 0], [2, 0, 1]]) / 2
-    steps, units = np.hstack([found[:, POSITION] - last[:, POSITION], sines]), np.ones((len(radii), 6))
-    units[:, :3] = radii[:, None]
-    means, scatters, in_motion = map(np.array, zip(*sways, strict=True))
-    surprises = steps - means / units
-    means = means / units + _MEAN_WEIGHT * surprises
-    stays = np.linalg.norm(steps, axis=1) < _SUDDEN * scatters * ranges
-    stays &= np.linalg.norm(means, axis=1) < np.where(in_motion, _GOING, _STARTING) * scatters * ranges
-    stays &= np.einsum("kii->k", turns) > 2  # or a small sine is that of half a turn
-    latest = np.minimum(np.linalg.norm(surprises, axis=1) / (ranges + 1e-9), 2 * _MOST_SCATTER)
-    scatters = np.sqrt(scatters**2 + _SCATTER_WEIGHT * (latest**2 - scatters**2)).clip(_LEAST_SCATTER, _MOST_SCATTER)
-    return stays, list(map(Sway, means * units, scatters.tolist(), (~stays).tolist()))
+    units = np.where(np.arange(6) < 3, radii[:, None], 1)
+    steps = np.hstack([found[:, POSITION] - last[:, POSITION], sines]) * units
+
+    def length(rows: Array) -> Array:
+        return np.asarray(np.linalg.norm(rows / units, axis=1) / (ranges + 1e-30))
+
+    means, withheld, changes, scatters, counts, in_motion, _ = map(np.array, zip(*sways, strict=True))
+    means = means + _MEAN_WEIGHT * (steps - means)
+    stays = (length(steps) < _SUDDEN * scatters) & (length(means) < np.where(in_motion, _GOING, _STARTING) * scatters)
+    stays &= (ranges > 0) & (np.einsum("kii->k", turns) > 2)  # or a small sine is that of half a turn
+    calm = stays & (length(means) < _STARTING / 2 * scatters)
+
+    # A second difference has six times the variance, and is blind to an even motion.
+    latest = np.minimum(length(steps - withheld - changes) / np.sqrt(6), 2 * _MOST_SCATTER)
+    weights = np.maximum(1 / (counts + 2), _SCATTER_WEIGHT) * (ranges > 0)
+    scatters = np.sqrt(scatters**2 + weights * (latest**2 - scatters**2)).clip(_LEAST_SCATTER, _MOST_SCATTER)
+    figures = (each.tolist() for each in (scatters, counts + 1, ~stays, calm))
+    return stays, list(map(Sway, means, steps * stays[:, None], steps - withheld, *figures))

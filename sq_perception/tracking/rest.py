@@ -25,7 +25,7 @@ class Rest:
     def after(cls, last: Rest | None, estimate: Estimate, location: Location) -> Rest | None:
         if not location.evidence.is_points_alone:
             return None
-        is_still = last is not None and abs(last.location.pose - location.pose).max() < 1e-9
+        is_still = location.sway.is_calm
         location = changed(location, evidence=changed(location.evidence, view=None))  # or it would keep a whole frame
         return cls(location, estimate.fitted.residual, last.frames + 1 if last and is_still else 0)
 
