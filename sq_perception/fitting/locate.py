@@ -48,6 +48,8 @@ _GOOD, _OVERHANG = 2.0, 10.0  # usual misfits, and per cent of the surface
 _MOVING, _FAR = 0.04, 0.4  # radii a frame, and mean half-lengths
 # Enough to settle the directions that the points leave open, too little to cause lag in the others.
 _STIFFNESS = (5.0,) * 3 + (150.0,) * 3 + (0.0,) * 9
+_STRAIN = 5.0  # per cent of the surface
+_RELIEF = 0.7  # of the misfit, to which a withheld step must bring it to be taken after all
 _ALIKE = 0.2  # radii between two starts that would end in one place
 _BARE = Problem(np.empty((3, 0)), Settings(), stiffness=_STIFFNESS)
 _CALLS_A_THREAD = 8
@@ -87,8 +89,15 @@ def locate(sought: Sequence[Sought], threads: int = 1) -> list[Location]:
     placed, iterations = _place(estimates, evidences, last, guesses, counts, prices, threads)
     ranges = np.array([each.pinhole.distance if each.pinhole and each.view else 0.0 for each in evidences])
     stays, sways = steadied(last, placed, [each.sway for each in sought], radii, ranges * ~moving)
-    placed[stays, POSITION], placed[stays, ROTATION] = last[stays, POSITION], last[stays, ROTATION]
-    found = measured(estimates, evidences, placed, iterations, sways)
+    held = placed.copy()
+    held[stays, POSITION], held[stays, ROTATION] = last[stays, POSITION], last[stays, ROTATION]
+    found = measured(estimates, evidences, held, iterations, sways)
+    if strained := [k for k in np.flatnonzero(stays).tolist() if _is_strained(estimates[k], found[k])]:
+        own = [estimates[k] for k in strained], [evidences[k] for k in strained], placed[strained]
+        freed = measured(*own, [iterations[k] for k in strained], [sways[k].released() for k in strained])
+        for k, location in zip(strained, freed, strict=True):
+            if location.misfit < _RELIEF * found[k].misfit or location.overhang < found[k].overhang - _STRAIN:
+                found[k] = location
 
     if doubted := [k for k, location in enumerate(found) if _is_doubtful(estimates[k], location)]:
         expected = last[doubted]
@@ -105,6 +114,12 @@ def _prices(sought: Sought, evidence: Evidence, is_moving: bool) -> tuple[float,
     if is_moving or not evidence.is_points_alone:
         return _PRICES
     return _PRICES_IN_SLOW_MOTION if sought.sway.is_motion else _PRICES_AT_REST
+
+
+def _is_strained(estimate: Estimate, held: Location) -> bool:
+    """Whether a step that is withheld might soon be blamed on the shape."""
+    usual = estimate.misfit + held.evidence.noise * held.radius / 2
+    return held.misfit > usual or held.overhang > estimate.overhang + _STRAIN
 
 
 def _is_doubtful(estimate: Estimate, found: Location) -> bool:

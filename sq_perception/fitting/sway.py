@@ -30,6 +30,9 @@ class Sway(NamedTuple):
     is_calm: bool = False
     """Whether no motion is building up either."""
 
+    def released(self) -> "Sway":
+        return self._replace(withheld=_NO_STEP, is_motion=True, is_calm=False)
+
 
 def steadied(last: Array, found: Array, sways: Sequence[Sway], radii: Array, ranges: Array) -> tuple[Mask, list[Sway]]:
     """Which of the candidates that were found should stay at `last`, and the new sways.
