@@ -74,6 +74,10 @@ class ShapeTracker:
         due = self.frames_since_refit + 1 >= self.refresh_after or location.hidden < self.estimate.hidden - _HIDDEN
         return due and location.hidden < max(self.estimate.hidden + 0.1, _HIDDEN) and not self._overhangs(location)
 
+    def may_learn(self, location: Location) -> bool:
+        """Whether a refresh has more reason than age: a doubt, or more of the object in sight."""
+        return self.refresh_after <= _FIRST_REFRESH or location.hidden < self.estimate.hidden - _HIDDEN
+
     def is_poor(self, location: Location) -> bool:
         return location.misfit > _POOR * self.estimate.misfit + 0.002 * location.radius + _RIPPLE * location.range
 

@@ -21,7 +21,7 @@ from sq_perception.config.fitting import FitConfig
 from sq_perception.config.node import PartsConfig
 from sq_perception.config.tracking import TrackingConfig
 from sq_perception.errors import InputError
-from sq_perception.fitting import Estimate, FitResult, Hints, refit_as_printed
+from sq_perception.fitting import Estimate, FitResult, Hints, Location, refit_as_printed
 from sq_perception.geometry.arrays import Array
 from sq_perception.tracking import following, memory
 from sq_perception.tracking.assignment import assign
@@ -37,7 +37,7 @@ from sq_perception.tracking.track import Rejection, Track
 from sq_perception.tracking.tracked import PartsRunner, Tracked
 
 _CORES = min(os.cpu_count() or 1, 4)
-_REST = 4  # frames from one refresh of a shape that still suits its view to the next
+_REST, _LONG_REST = 4, 24  # frames between refreshes of shapes that still suit their views, or are merely old
 
 
 class Tracker:
@@ -65,7 +65,7 @@ class Tracker:
         self.rejected: list[Rejection] = []
         self.deferred: list[int] = []
         self._ids = IdPool()
-        self._stamp, self._since_refresh = -math.inf, _REST
+        self._stamp, self._since_refresh = -math.inf, _LONG_REST
         self._ids_are_labels = self.config.trust_labels
         self.warnings: list[str] = []
         self._presences: tuple[View | None, dict[Tracked, Presence]] = None, {}
@@ -200,7 +200,7 @@ class Tracker:
                 job.known = job.location = None  # another shape in another place is another object
             return False
         is_due = self._has_old_parts(known) or shape.is_due(location)
-        if not is_due or (location.is_in_view and self._since_refresh < _REST):
+        if not is_due or (location.is_in_view and self._must_wait(shape, location)):
             return True
         self._since_refresh = 0
         return False
@@ -210,7 +210,12 @@ class Tracker:
         shape = job.before
         if job.known is None or shape is None or shape.rest is None:
             return False
-        return shape.is_due(shape.rest.location) or self._has_old_parts(job.known)
+        is_due = shape.is_due(shape.rest.location) or self._has_old_parts(job.known)
+        return is_due and not self._must_wait(shape, shape.rest.location)
+
+    def _must_wait(self, shape: ShapeTracker, location: Location) -> bool:
+        """So that a crowd's refreshes slow few frames."""
+        return self._since_refresh < (_REST if shape.may_learn(location) else _LONG_REST)
 
     def _has_old_parts(self, known: Tracked) -> bool:
         parts, has_limbs = self.parts_config, bool(known.shape and known.shape.estimate.limbs)

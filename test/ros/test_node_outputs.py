@@ -66,6 +66,17 @@ def test_known_shapes_give_parameters_markers_and_frames_under_steady_ids(start)
     assert all("INFO" in line or "waiting for clouds" in line for line in node.process.log.splitlines())
 
 
+def test_markers_of_a_scene_at_rest_are_repeated_for_a_late_subscriber_and_their_lifetime(start):
+    node, view = start(), view_of()
+    node.listen(MarkerArray, "superquadric_markers")
+    for _ in range(5):
+        node.see(view)
+    late = node.listen(MarkerArray, "superquadric_markers")
+    node.harness.wait(lambda: node.see(view) and len(late) >= 3, "repeated markers")
+    assert [len(array.markers) for array in late] == [10] * len(late)
+    assert markers_for(node, late, node.arrays[-1].header.stamp)
+
+
 def test_markers_go_with_their_object_and_when_input_stops(start):
     node = start()
     markers = node.listen(MarkerArray, "superquadric_markers")

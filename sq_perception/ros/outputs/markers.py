@@ -1,5 +1,6 @@
 """RViz markers: each object's surface and a label."""
 
+import math
 import time
 from collections.abc import Iterable, Sequence
 
@@ -25,7 +26,9 @@ _REMEMBERED = 0.4  # of the opacity, for an object that is not seen now
 _UPRIGHT = 0.98  # the cosine of the tilt after which an object's triangles are sorted anew
 _BANDWIDTH = 15e6
 """Bytes a second. rclpy holds the GIL while it sends, so more would slow the fitting; RViz could not keep up either."""
+_REPEAT = 6  # times as long between two arrays that differ only in their stamps
 _ORIGIN = (0.0,) * 6 + (1.0,)
+_Placed = tuple[MarkerTemplate, Sequence[float]]
 
 
 class Markers(Output):
@@ -39,7 +42,8 @@ class Markers(Output):
         self._shown: dict[int, _Drawing] = {}
         self._stamp, self._frame_id = 0, ""
         self._waiting: Snapshot | None = None
-        self._due = 0.0
+        self._sent: list[_Placed] = []
+        self._due = self._repeat_due = self._interval = 0.0
 
     def publish(self, frame: Snapshot) -> None:
         self._waiting = frame
@@ -63,8 +67,14 @@ class Markers(Output):
             drawing.update(item, frame.frame_id, up, self.config)
             above = (item.superquadric.pose[:3, 3] + up * drawing.label_height).tolist()
             markers += [(drawing.surface, pose), (drawing.label, (*above, *_ORIGIN[3:]))]
-        self._publisher.publish(serialised := marker_array(frame.stamp, markers + self._deletions(before)))
-        self._due = started + len(serialised) / _BANDWIDTH
+        markers += self._deletions(before)
+        if started < self._repeat_due and _look_alike(markers, self._sent):
+            self._waiting = frame
+        else:
+            self._publisher.publish(serialised := marker_array(frame.stamp, markers))
+            self._sent, self._interval = markers, len(serialised) / _BANDWIDTH
+            self._repeat_due = started + min(_REPEAT * self._interval, (self.config.input.timeout or math.inf) / 3)
+        self._due = started + self._interval
 
     def idle(self) -> None:
         self._waiting = None
@@ -78,7 +88,7 @@ class Markers(Output):
         self._publisher.wait_for_all_acked(Duration(seconds=1))  # or the last deletions may die with it
         self.node.destroy_publisher(self._publisher)
 
-    def _deletions(self, gone: Iterable[int]) -> list[tuple[MarkerTemplate, Sequence[float]]]:
+    def _deletions(self, gone: Iterable[int]) -> list[_Placed]:
         return [
             (MarkerTemplate(_marker(name, number, self._frame_id, action=Marker.DELETE)), _ORIGIN)
             for number in gone
@@ -131,6 +141,12 @@ class _Drawing:
 def _marker(name: str, identity: int, frame_id: str, **fields: object) -> Marker:
     number = (identity + 2**31) % 2**32 - 2**31  # a trusted label may not fit a marker's int32
     return Marker(header=Header(frame_id=frame_id), ns=name, id=number, **fields)
+
+
+def _look_alike(these: list[_Placed], those: list[_Placed]) -> bool:
+    if [template for template, _ in these] != [template for template, _ in those]:
+        return False
+    return bool(np.allclose([pose for _, pose in these], [pose for _, pose in those], rtol=0, atol=1e-4))
 
 
 def _form_of(solid: Superquadric) -> bytes:
