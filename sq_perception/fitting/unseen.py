@@ -58,12 +58,14 @@ def _unknown_depths(spreads: Array) -> Array:
 
 def _free_shares(evidence: Evidence, planes: Array, body: Superquadric, candidate: Array) -> tuple[Array, Array]:
     """(3, 2) each: of the probes beyond each end, those that may be in the object, and those that another hides."""
+    firm = planes[planes[:, BARRIER] > _FIRM]
+    if not len(firm) and evidence.close_up is None:
+        return np.ones((3, 2)), np.zeros((3, 2))
     unit, units = _PROBES.copy(), evidence.cluster.units
     if candidate[OPEN]:  # a vessel ends at z = 0
         unit[..., 2] = np.minimum(unit[..., 2], 0)
     unit /= np.maximum(unit_gauge(unit, body.shape), 1e-9)[..., None]
     probes = body.from_unit((unit + _ENDS[:, None] * (_STEP / candidate[SIZE])).reshape(-1, 3))
-    firm = planes[planes[:, BARRIER] > _FIRM]
     free = ((probes - units.centre) @ firm[:, NORMAL].T < (firm[:, OFFSET] + _SLACK) * units.radius).all(axis=1)
     covered = np.zeros(len(probes), bool)
     if evidence.close_up is not None:
