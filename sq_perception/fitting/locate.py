@@ -48,7 +48,7 @@ _GOOD, _OVERHANG = 2.0, 10.0  # usual misfits, and per cent of the surface
 _MOVING, _FAR = 0.04, 0.4  # radii a frame, and mean half-lengths
 # Enough to settle the directions that the points leave open, too little to cause lag in the others.
 _STIFFNESS = (5.0,) * 3 + (150.0,) * 3 + (0.0,) * 9
-_STRAIN = 5.0  # per cent of the surface
+_STRETCH, _STRAIN = 1.4, 5.0  # usual misfits, and per cent of the surface
 _RELIEF = 0.7  # of the misfit, to which a withheld step must bring it to be taken after all
 _ALIKE = 0.2  # radii between two starts that would end in one place
 _BARE = Problem(np.empty((3, 0)), Settings(), stiffness=_STIFFNESS)
@@ -118,7 +118,7 @@ def _prices(sought: Sought, evidence: Evidence, is_moving: bool) -> tuple[float,
 
 def _is_strained(estimate: Estimate, held: Location) -> bool:
     """Whether a step that is withheld might soon be blamed on the shape."""
-    usual = estimate.misfit + held.evidence.noise * held.radius / 2
+    usual = _STRETCH * estimate.misfit + held.evidence.noise * held.radius / 2
     return held.misfit > usual or held.overhang > estimate.overhang + _STRAIN
 
 
