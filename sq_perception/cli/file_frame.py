@@ -10,15 +10,15 @@ from sq_perception.cli.outputs import Findings
 from sq_perception.cli.terminal import report
 from sq_perception.clouds import Cloud
 from sq_perception.clouds.cloud import valid_points
-from sq_perception.clouds.images import DepthImage
 from sq_perception.clouds.labels import label_field
-from sq_perception.clouds.view import View
 from sq_perception.config import Config
 from sq_perception.errors import ConfigError, InputError
 from sq_perception.files import CloudFile, read_cloud
 from sq_perception.files.images import calibration, read_calibration, read_depth_image
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.sampling import surface_samples
+from sq_perception.view.images import DepthImage
+from sq_perception.view.view import View
 from sq_perception.world.objects import Snapshot
 from sq_perception.world.pipeline import Pipeline
 

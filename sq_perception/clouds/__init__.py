@@ -5,7 +5,7 @@ from sq_perception.clouds.decoding import decode_cloud
 from sq_perception.clouds.gathering import Gatherer
 from sq_perception.clouds.labels import split_by_label
 from sq_perception.clouds.segmenter import segment_tabletop, segment_workspace
-from sq_perception.clouds.support_plane import find_support_plane
+from sq_perception.scene.support_plane import find_support_plane
 from sq_perception.transforms.buffer import TransformBuffer
 from sq_perception.transforms.frame_tree import TransformError
 

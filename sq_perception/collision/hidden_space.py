@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from sq_perception.clouds.view import Space
 from sq_perception.collision.observed import Observed
 from sq_perception.collision.pieces import Piece
 from sq_perception.geometry.arrays import Array, Mask
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.sampling import thinned
 from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.view.view import Space
 
 _STEPS = 0.001 * np.array([0, 2, 4, 7, 10, 14, 19, 25, 32, 40, 50, 62, 78, 96, 120, 150])
 _ON_SURFACE, _FACING, _BESIDE = 0.002, 0.35, 4  # the last is the step at which an occluder is looked for

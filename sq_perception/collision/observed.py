@@ -11,10 +11,10 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from sq_perception.clouds.view import View
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.sampling import thinned
+from sq_perception.view.view import View
 
 _BLEED, _LOW = 0.007, 0.005  # of the range: how far a mask may spill over, and a height that may be the support's
 _FAR, _SLANT = 0.035, 2.0  # beyond any bleed; and a gap in space over that in the image

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sq_perception.clouds.images import DepthImage
 from sq_perception.config.clouds import InputConfig
 from sq_perception.errors import InputError
 from sq_perception.files.formats.text import decode
@@ -16,6 +15,7 @@ from sq_perception.images.compression import decode_png
 from sq_perception.images.frame import depth_image, errors_of, in_metres, is_rectified
 from sq_perception.images.masks import labels_of_image
 from sq_perception.input_warning import warn
+from sq_perception.view.images import DepthImage
 
 _WINDOW = ("x_offset", "y_offset", "width", "height")
 

@@ -8,7 +8,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from sq_perception.clouds.view import View
 from sq_perception.config.fitting import FitConfig
 from sq_perception.fitting.input.cluster import Units
 from sq_perception.fitting.input.evidence import Evidence
@@ -23,6 +22,7 @@ from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.skin import Skin
 from sq_perception.geometry.superquadric import Superquadric, with_pose
 from sq_perception.geometry.vessel import filled, walls
+from sq_perception.view.view import View
 
 _SUMMARY_STD = 0.15  # of each half-length
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sq_perception.clouds.view import Space
 from sq_perception.fitting.compound import compound_distances, distances_from
 from sq_perception.fitting.estimate import Estimate
 from sq_perception.fitting.input.evidence import Evidence
@@ -17,6 +16,7 @@ from sq_perception.fitting.sway import Sway
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.skin import placed_skins
+from sq_perception.view.view import Space
 
 JUDGED_POINTS = 256
 _FARTHEST = 0.2  # radii; no point's distance counts for more

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from sq_perception.clouds.view import Space
 from sq_perception.fitting.input.evidence import Evidence
 from sq_perception.fitting.solver.problem import BARRIER, NORMAL, OFFSET, OPEN, SIZE, VARIANCE, rotation_of
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.geometry.unit import unit_gauge
+from sq_perception.view.view import Space
 
 _ENDS = np.kron(np.eye(3), [[-1.0], [1.0]])
 _ACROSS = (-0.97, 0.0, 0.97)

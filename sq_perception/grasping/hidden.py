@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sq_perception.clouds.view import ON_SURFACE, Space, View
 from sq_perception.geometry.arrays import Array, Mask
 from sq_perception.geometry.sampling import golden_shares, thinned
 from sq_perception.grasping.gripper import Gripper
 from sq_perception.grasping.lattice import Lattice, grown, upright_axes
+from sq_perception.view.view import ON_SURFACE, Space, View
 
 _ODDS = np.array([0, 0.06, 0.18, 0.5, 1.0])  # from four cells away or more, to a cell with a surface in it
 _BENEATH, _UNOBSERVED = 0.4, 0.4

@@ -7,7 +7,6 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sq_perception.clouds.view import View
 from sq_perception.config.grasping import GraspConfig
 from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array, as_finite, as_points
@@ -21,6 +20,7 @@ from sq_perception.grasping.scene import GraspScene
 from sq_perception.grasping.search import alike, best_score, search
 from sq_perception.grasping.surroundings import among_solids, in_views
 from sq_perception.grasping.target import Target
+from sq_perception.view.view import View
 
 Solids = Superquadric | Iterable[Superquadric]
 """One superquadric, or an object's parts."""

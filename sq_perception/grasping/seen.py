@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sq_perception.clouds.view import ON_SURFACE, View
 from sq_perception.geometry.arrays import Array, Mask
+from sq_perception.view.view import ON_SURFACE, View
 
 _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3)))
 _STEEP = 6.0  # pixel widths by which depth may change between neighbours on one surface

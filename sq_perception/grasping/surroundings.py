@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sq_perception.clouds.view import ON_SURFACE, Space, View
 from sq_perception.geometry.arrays import Array, Mask
 from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.grasping.gripper import Gripper
@@ -15,6 +14,7 @@ from sq_perception.grasping.samples import surface_points
 from sq_perception.grasping.seen import in_cube, seen_points, seen_through
 from sq_perception.grasping.sweeps import Sweep
 from sq_perception.grasping.target import MISFIT, Target
+from sq_perception.view.view import ON_SURFACE, Space, View
 
 # In pad widths: the spacing of samples on solids and in a view, which is doubled beyond the fingers' reach; cells.
 _SOLIDS, _PIXELS, _HIDDEN_CELL, _OWN_CELL = 0.25, 0.16, 0.4, 0.2

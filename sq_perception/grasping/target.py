@@ -10,7 +10,6 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from sq_perception.clouds.view import View
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.queries import kernel
 from sq_perception.geometry.sampling import thinned
@@ -20,6 +19,7 @@ from sq_perception.grasping.gripper import Gripper
 from sq_perception.grasping.lattice import Lattice, upright_axes
 from sq_perception.grasping.samples import sampled
 from sq_perception.grasping.seen import in_cube, seen_through
+from sq_perception.view.view import View
 
 MISFIT = 0.18
 """In pad widths: by how much a solid may be off before a view overrules it."""

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sq_perception.clouds.images import DepthImage, measured_depth
 from sq_perception.config import Config
 from sq_perception.config.clouds import InputConfig
 from sq_perception.errors import InputError
@@ -18,6 +17,7 @@ from sq_perception.images.decoding import decode_image
 from sq_perception.images.masks import Classes, labels_of_detections, labels_of_image, resampled
 from sq_perception.images.topics import CameraTopics
 from sq_perception.stamps import nanoseconds
+from sq_perception.view.images import DepthImage, measured_depth
 
 _FARTHEST = 100.0  # metres; where nothing is nearer, the unit is another
 

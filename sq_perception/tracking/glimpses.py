@@ -7,11 +7,11 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
-from sq_perception.clouds.view import ON_SURFACE, View
 from sq_perception.fitting import Estimate, distances_from
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.skin import placed_skins
 from sq_perception.tracking.job import Job
+from sq_perception.view.view import ON_SURFACE, View
 
 _THIN = 0.015  # radians across
 _CORE, _WITHIN = 0.1, 0.6  # shares of a sliver's pixels

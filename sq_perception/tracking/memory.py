@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sq_perception.clouds.view import ON_SURFACE, Space, View
 from sq_perception.config.tracking import TrackingConfig
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.tracking.presence import Presence
 from sq_perception.tracking.tracked import Tracked
+from sq_perception.view.view import ON_SURFACE, Space, View
 
 _WILD = 1000  # times the depth of the scene
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sq_perception.clouds.survey import Survey
-from sq_perception.clouds.view import Space
 from sq_perception.geometry.arrays import Indices
+from sq_perception.scene.survey import Survey
+from sq_perception.view.view import Space
 
 _LEAST_VOTES, _ENOUGH = 3, 0.15
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sq_perception import fitting
-from sq_perception.clouds.instances import Instances
 from sq_perception.fitting import MIN_POINTS, Estimate
 from sq_perception.geometry.sampling import thinned
+from sq_perception.scene.instances import Instances
 from sq_perception.tracking.presence import Presence
 
 _NEAR, _EXPLAINED = 0.15, 0.8  # of the object's mean half-length; and of a cluster's points

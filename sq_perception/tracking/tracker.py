@@ -14,15 +14,14 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sq_perception.clouds.instances import Instances
-from sq_perception.clouds.survey import survey
-from sq_perception.clouds.view import View
 from sq_perception.config.fitting import FitConfig
 from sq_perception.config.node import PartsConfig
 from sq_perception.config.tracking import TrackingConfig
 from sq_perception.errors import InputError
 from sq_perception.fitting import Estimate, FitResult, Hints, Location, refit_as_printed
 from sq_perception.geometry.arrays import Array
+from sq_perception.scene.instances import Instances
+from sq_perception.scene.survey import survey
 from sq_perception.tracking import following, memory
 from sq_perception.tracking.assignment import assign
 from sq_perception.tracking.association import Motion
@@ -35,6 +34,7 @@ from sq_perception.tracking.shape_search import fit_later, fit_now
 from sq_perception.tracking.shape_tracker import ShapeTracker
 from sq_perception.tracking.track import Rejection, Track
 from sq_perception.tracking.tracked import PartsRunner, Tracked
+from sq_perception.view.view import View
 
 _CORES = min(os.cpu_count() or 1, 4)
 _REST, _LONG_REST = 4, 24  # frames between refreshes of shapes that still suit their views, or are merely old

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sq_perception.clouds.view import View
 from sq_perception.collision.envelope import Envelope
 from sq_perception.config.collision import CollisionConfig
 from sq_perception.fitting import Estimate, FitResult
@@ -15,6 +14,7 @@ from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.sampling import thinned
 from sq_perception.geometry.superquadric import Mesh, Superquadric
 from sq_perception.tracking.track import Track
+from sq_perception.view.view import View
 from sq_perception.world.envelopes import fitted_envelope, points_beyond
 
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sq_perception.clouds import Cloud, Segmentation, segment_workspace, split_by_label
-from sq_perception.clouds.images import DepthImage, split_by_mask
-from sq_perception.clouds.projection import view_of
-from sq_perception.clouds.view import View
 from sq_perception.config import Config
 from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.planes import as_plane, transform_plane
 from sq_perception.stamps import SECOND
 from sq_perception.transforms import TransformError
+from sq_perception.view.images import DepthImage, split_by_mask
+from sq_perception.view.projection import view_of
+from sq_perception.view.view import View
 
 Input = Cloud | DepthImage
 Lookup = Callable[[str, str, int], Array]

@@ -7,18 +7,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sq_perception.clouds import find_support_plane
-from sq_perception.clouds.instances import Instances
-from sq_perception.clouds.support_plane import still_holds
-from sq_perception.clouds.view import View
 from sq_perception.config import Config
 from sq_perception.errors import InputError
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array
+from sq_perception.scene.instances import Instances
+from sq_perception.scene.support_plane import still_holds
 from sq_perception.stamps import SECOND
 from sq_perception.tracking.background_fit import Background
 from sq_perception.tracking.track import Track
 from sq_perception.tracking.tracked import PartsRunner
 from sq_perception.tracking.tracker import Tracker
+from sq_perception.view.view import View
 from sq_perception.world.objects import Snapshot, WorldObject
 from sq_perception.world.observations import Input, Lookup, Observation, camera_of, given_support_plane, observe
 from sq_perception.world.timeline import Timeline

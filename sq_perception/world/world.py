@@ -7,13 +7,13 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sq_perception.clouds.images import DepthImage
 from sq_perception.config import Config
 from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import as_pose
 from sq_perception.grasping import Grasp
 from sq_perception.stamps import SECOND
+from sq_perception.view.images import DepthImage
 from sq_perception.world.grasps import grasps_of
 from sq_perception.world.objects import Snapshot, WorldObject
 from sq_perception.world.pipeline import Pipeline

@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 
-from sq_perception.clouds import extension
 from sq_perception.clouds.groups import Groups
-from sq_perception.clouds.images import DepthImage, split_by_mask
-from sq_perception.clouds.patches import find_patches, patches_under
-from sq_perception.clouds.raster import rasterise
-from sq_perception.clouds.scaling import centred_and_scaled
-from sq_perception.clouds.survey import survey
-from sq_perception.clouds.view import View
 from sq_perception.config import Config
 from sq_perception.geometry.skin import Skin
+from sq_perception.scene.patches import find_patches, patches_under
+from sq_perception.scene.survey import survey
 from sq_perception.simulation import DepthCamera, stereo_frame, tabletop
+from sq_perception.view import extension
+from sq_perception.view.images import DepthImage, split_by_mask
+from sq_perception.view.raster import rasterise
+from sq_perception.view.scaling import centred_and_scaled
+from sq_perception.view.view import View
 
 CAMERA = DepthCamera.looking_at((0.1, -0.4, 0.35), (0, 0, 0.03), 317, 240, 420)
 TABLE = np.array([0.0, 0, 1, 0])

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sq_perception.clouds.images import DepthImage, split_by_mask
-from sq_perception.clouds.instances import Instances
-from sq_perception.clouds.view import Space
 from sq_perception.config import Config
+from sq_perception.scene.instances import Instances
 from sq_perception.simulation import DepthCamera, stereo_frame, tabletop
+from sq_perception.view.images import DepthImage, split_by_mask
+from sq_perception.view.view import Space
 
 CAMERA = DepthCamera.looking_at((0.1, -0.4, 0.35), (0, 0, 0.03), 317, 240, 420)
 TABLE = np.array([0.0, 0, 1, 0])

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from sq_perception import FitConfig, fit
-from sq_perception.clouds.images import DepthImage, split_by_mask
 from sq_perception.config import Config
 from sq_perception.fitting.input.cluster import Cluster, Units
 from sq_perception.fitting.input.evidence import Evidence
@@ -20,6 +19,7 @@ from sq_perception.fitting.solver.reference.objective import penalties
 from sq_perception.fitting.solver.reference.step import moved
 from sq_perception.fitting.solver.reference.surface import Surface
 from sq_perception.simulation import DepthCamera, random_superquadric, spoilt_points, tabletop
+from sq_perception.view.images import DepthImage, split_by_mask
 
 NATIVE = kernel.BACKENDS[:-1]
 GENERAL = ["rigid", "tapered", "bent", "tapered_bent"]

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from sq_perception.clouds.ransac import best_plane, planes_through, refined
 from sq_perception.config import Config
 from sq_perception.geometry.arrays import Array, Mask
 from sq_perception.geometry.planes import heights
+from sq_perception.scene.ransac import best_plane, planes_through, refined
 
 _PLANE_SAMPLE, _PLANES_TRIED, _MIN_PLANE_SHARE = 2000, 4, 0.04
 _CANDIDATES = 160

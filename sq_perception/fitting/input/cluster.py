@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sq_perception.clouds.scaling import centred_and_scaled
 from sq_perception.errors import FitError
 from sq_perception.fitting.solver.problem import BEND, COLUMNS, POSITION, ROTATION, SHAPE, SIZE, TAPER, rotation_of
 from sq_perception.geometry.arrays import Array, Indices, Mask
 from sq_perception.geometry.sampling import golden_shares, spread
 from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.view.scaling import centred_and_scaled
 
 MIN_POINTS = 12
 _POSE_POINTS = 160

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from sq_perception.clouds.view import View
 from sq_perception.config.fitting import FitConfig
 from sq_perception.fitting.input.cluster import Cluster
 from sq_perception.fitting.input.free_space import free_space_of
@@ -28,6 +27,7 @@ from sq_perception.fitting.solver import priors
 from sq_perception.fitting.solver.problem import ATTRACTION, NORMAL, OFFSET, PLANE_COLUMNS, Problem, Settings
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array
+from sq_perception.view.view import View
 
 # A real object departs from any superquadric in smooth patches, so its points are far from independent.
 _EVIDENCE = 100

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sq_perception.clouds.view import ON_SURFACE, View
 from sq_perception.fitting.input.cluster import Units
 from sq_perception.fitting.solver import kernel
 from sq_perception.fitting.solver.problem import (
@@ -20,6 +19,7 @@ from sq_perception.fitting.solver.problem import (
 )
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.planes import heights
+from sq_perception.view.view import ON_SURFACE, View
 
 _LAYERS, _FRONT, _BACK = 44, 2.2, 3.8  # the grid's extent before and behind the cluster's centre, in radii
 _SLACK = 0.3  # cells: an edge lies somewhere between a cell's middle and the next

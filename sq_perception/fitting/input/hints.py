@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sq_perception.clouds.view import View
 from sq_perception.fitting.input.cluster import Units
 from sq_perception.geometry.arrays import Array, as_finite, as_points
 from sq_perception.geometry.planes import as_plane
+from sq_perception.view.view import View
 
 
 class Contradiction(Exception):

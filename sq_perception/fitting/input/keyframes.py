@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from sq_perception.clouds.view import View
 from sq_perception.fitting.input.cluster import Units
 from sq_perception.fitting.input.evidence import Evidence
 from sq_perception.fitting.input.free_space import free_space_of
@@ -23,6 +22,7 @@ from sq_perception.fitting.solver.problem import (
     rotation_of,
 )
 from sq_perception.geometry.arrays import Array
+from sq_perception.view.view import View
 
 _MAX_KEYFRAMES, _KEYFRAME_POINTS, _FITTED_POINTS, _FITTED_PLANES = 12, 1024, 2048, 48
 _FITTED_CLOSE_UPS = 4

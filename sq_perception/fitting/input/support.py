@@ -6,13 +6,13 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from sq_perception.clouds.view import ON_SURFACE, View
 from sq_perception.fitting.input.cluster import Cluster
 from sq_perception.fitting.input.hints import Contradiction
 from sq_perception.fitting.input.normals import LocalNormals
 from sq_perception.fitting.solver.problem import ATTRACTION, BARRIER, NORMAL, OFFSET, PLANE_COLUMNS, REACH, SCALE
 from sq_perception.geometry.arrays import Array, Mask
 from sq_perception.geometry.planes import heights
+from sq_perception.view.view import ON_SURFACE, View
 
 _ANGLES = np.arange(12) * (np.pi / 6)
 # In a view: scale, barrier, reach and attraction. The first row is soft, since the plane is measured too. The second

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
-from sq_perception.clouds import extension
-from sq_perception.clouds.view import ON_SURFACE, View
 from sq_perception.geometry.arrays import Array, Indices
+from sq_perception.view import extension
+from sq_perception.view.view import ON_SURFACE, View
 
 # As shares of the depth: a step between neighbours, a change of slope, a height above the support plane, the width of
 # the rim in which a mask may be wrong, and that of an edge between two faces. They hold for pixels of _PIXEL radians

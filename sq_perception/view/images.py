@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from sq_perception.clouds.cloud import Cloud, Segmentation
 from sq_perception.clouds.groups import Groups
-from sq_perception.clouds.view import View, shows_background
 from sq_perception.config.clouds import InputConfig
 from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array, Indices, as_finite, pieces
 from sq_perception.geometry.sampling import spread
+from sq_perception.view.view import View, shows_background
 
 _BACKGROUND_SAMPLE = 4000
 _SHORTEST_FOCAL, _LONGEST_FOCAL = 0.1, 1e7

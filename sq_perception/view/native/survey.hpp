@@ -1,4 +1,4 @@
-// What a view shows of a known surface. ../survey.py has the same in NumPy.
+// What a view shows of a known surface. ../../scene/survey.py has the same in NumPy.
 #pragma once
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-// The pass over a frame's pixels. ../patches.py has the same in NumPy.
+// The pass over a frame's pixels. ../../scene/patches.py has the same in NumPy.
 #pragma once
 #include <algorithm>
 #include <cmath>

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sq_perception.clouds import extension
 from sq_perception.geometry.arrays import Array, Indices
+from sq_perception.view import extension
 
 LEAST_POINTS = 300
 _WIDEST, _MOST_PIXELS = 2.0, 2000  # the tangent of half the field of view, and pixels across it

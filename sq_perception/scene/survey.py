@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sq_perception.clouds import extension
-from sq_perception.clouds.view import ON_SURFACE, Space, View
 from sq_perception.geometry.arrays import Array, Indices
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.skin import Skin, placed_skins
+from sq_perception.view import extension
+from sq_perception.view.view import ON_SURFACE, Space, View
 
 _FACING = 0.25  # the cosine beyond which a surface is too steep to tell by
 _SLACK = 0.08  # of its radius, by which a surface may be wrong

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sq_perception.clouds import extension
 from sq_perception.geometry.arrays import Array, Indices
+from sq_perception.view import extension
 
 
 def project(projection: Array, points: Array, shape: tuple[int, ...]) -> tuple[Indices, Array]:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from sq_perception.clouds.ransac import best_plane, planes_through
 from sq_perception.config.clouds import TableConfig
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.sampling import golden_shares
+from sq_perception.scene.ransac import best_plane, planes_through
 
 _MIN_POINTS, _MIN_SHARE = 30, 0.2
 _OBJECT_SAMPLE = 200

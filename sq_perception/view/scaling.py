@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sq_perception.clouds import extension
 from sq_perception.geometry.arrays import Array, pieces
+from sq_perception.view import extension
 
 
 class Scaled(NamedTuple):

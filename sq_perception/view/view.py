@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sized
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from sq_perception.clouds.pinhole import project, unproject
 from sq_perception.geometry.arrays import Array, Indices, Mask
+from sq_perception.view.pinhole import project, unproject
+from sq_perception.view.sensor import SensorModel
 
 Box = tuple[slice, slice]
 
@@ -56,6 +57,7 @@ class View:
     """(H, W): 1 + the index of the cluster that each pixel shows, or 0."""
     has_background: bool = True
     """False for a cloud of clusters alone, in which all else is unobserved."""
+    sensor: SensorModel = field(default_factory=SensorModel)
 
     @property
     def viewpoint(self) -> Array:
@@ -160,7 +162,7 @@ class View:
             nearest = np.where(holes & ~own, nearest[tuple(source)], nearest) * (in_image | own)
         shift = (step - 1) / 2
         to_cells = np.array([[1, 0, -left - shift], [0, 1, -top - shift], [0, 0, step]]) / step
-        return View(nearest, to_cells @ self.intrinsics, self.pose, own.astype(np.uint8), self.has_background)
+        return replace(self, depth=nearest, intrinsics=to_cells @ self.intrinsics, owners=own.astype(np.uint8))
 
     def silhouette(self, cluster: int) -> Array:
         """(N, 3): directions from the sensor to the ends of each row of a cluster's mask."""

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.linalg import rq
 
 from sq_perception.clouds.cloud import Cloud, Segmentation, as_float, has_depth
-from sq_perception.clouds.images import measured_depth
-from sq_perception.clouds.raster import LEAST_POINTS, rasterise
-from sq_perception.clouds.view import View, shows_background
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.sampling import spread
+from sq_perception.view.images import measured_depth
+from sq_perception.view.raster import LEAST_POINTS, rasterise
+from sq_perception.view.view import View, shows_background
 
 _PIXEL_ERROR = 2.0  # the most that a lens may bend the image of an organised cloud
 

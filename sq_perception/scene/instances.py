@@ -9,10 +9,10 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
-from sq_perception.clouds.patches import Patches, find_patches, patches_under
-from sq_perception.clouds.view import ON_SURFACE, Box, Space, View
 from sq_perception.geometry.arrays import Array, Indices, Mask, pieces
 from sq_perception.geometry.sampling import spread
+from sq_perception.scene.patches import Patches, find_patches, patches_under
+from sq_perception.view.view import ON_SURFACE, Box, Space, View
 
 _LEAST_INLIERS = 0.25  # of a cluster; with fewer its surface is too rough or too sparse to be cleaned
 _LARGE, _LARGE_SHARE, _SMALL = 1000, 0.1, 60  # points that make an object of their own; as a share, at least _SMALL

@@ -1,0 +1,1 @@
+"""What one camera measured, and how well: a depth image with its pose and its sensor model."""
