@@ -10,10 +10,10 @@ from scipy.spatial import ConvexHull
 from sq_perception import Superquadric, World
 from sq_perception.collision.envelope import Envelope
 from sq_perception.collision.observed import Observed, thin_parts, without_strays
-from sq_perception.collision.sync import Change, SceneSync, SolidObject
 from sq_perception.config.collision import CollisionConfig
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.vessel import walls
+from sq_perception.moveit.sync import Change, SceneSync, SolidObject
 from sq_perception.simulation import DepthCamera, placed, stereo_frame
 
 CAMERA = DepthCamera.looking_at((0.35, -0.4, 0.45), (0, 0, 0.04), 400, 300, 450.0)

@@ -11,8 +11,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 from sq_perception.collision.envelope import Envelope
-from sq_perception.collision.pick import Attachment, Hull
-from sq_perception.collision.sync import Change, SolidObject
+from sq_perception.moveit.pick import Attachment, Hull
+from sq_perception.moveit.sync import Change, SolidObject
 from sq_perception.ros.outputs.planning_scene_messages import collision_message, shape_corners
 
 _PAUSE = 0.005

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 from rclpy.node import Node
 
-from sq_perception.collision.pick import FREE_SUFFIX, Attachment, Pick
-from sq_perception.collision.support import SupportSlab
-from sq_perception.collision.sync import Change, SceneSync, SolidObject
 from sq_perception.config import Config
 from sq_perception.errors import MissingDependencyError
+from sq_perception.moveit.pick import FREE_SUFFIX, Attachment, Pick
+from sq_perception.moveit.support import SupportSlab
+from sq_perception.moveit.sync import Change, SceneSync, SolidObject
 from sq_perception.ros.log import ThrottledLog
 from sq_perception.ros.names import frame_prefix
 from sq_perception.ros.outputs.known import KnownObjects

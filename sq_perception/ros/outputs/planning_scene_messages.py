@@ -9,8 +9,8 @@ from shape_msgs.msg import Mesh, MeshTriangle, SolidPrimitive
 
 from sq_perception.collision.envelope import Envelope
 from sq_perception.collision.primitives import box_around, cylinder_around, sphere_around
-from sq_perception.collision.sync import Change, SolidObject
 from sq_perception.geometry.arrays import Array, Indices, transform_points
+from sq_perception.moveit.sync import Change, SolidObject
 from sq_perception.ros.messages import pose_message
 from sq_perception.ros.reading import pose_matrix
 

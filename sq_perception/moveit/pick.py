@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from sq_perception.collision.sync import SolidObject
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.planes import heights
+from sq_perception.moveit.sync import SolidObject
 
 FREE_SUFFIX = "_free"
 """For an object that is seen away from the hand while its name is attached to the hand."""

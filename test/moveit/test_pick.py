@@ -5,8 +5,8 @@ import pytest
 
 from sq_perception import Superquadric
 from sq_perception.collision import enclosing_mesh
-from sq_perception.collision.pick import Attachment, Hull, Pick
-from sq_perception.collision.sync import SolidObject
+from sq_perception.moveit.pick import Attachment, Hull, Pick
+from sq_perception.moveit.sync import SolidObject
 from sq_perception.simulation import placed
 
 CAN = Superquadric((0.03, 0.03, 0.06), (0.1, 1.0))

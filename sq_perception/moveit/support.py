@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sq_perception.collision.sync import SolidObject
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.moveit.sync import SolidObject
 
 _THICKNESS = 0.02
 _RESTING = 0.03

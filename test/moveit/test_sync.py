@@ -3,8 +3,8 @@
 import numpy as np
 
 from sq_perception import Superquadric
-from sq_perception.collision.sync import Change, SceneSync, SolidObject
 from sq_perception.config.collision import CollisionConfig
+from sq_perception.moveit.sync import Change, SceneSync, SolidObject
 from sq_perception.simulation import placed
 
 CONFIG = CollisionConfig(tolerance=0.003)

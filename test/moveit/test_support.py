@@ -5,9 +5,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from sq_perception import Superquadric
-from sq_perception.collision.support import SupportSlab
-from sq_perception.collision.sync import SolidObject
 from sq_perception.geometry.planes import as_plane, transform_plane
+from sq_perception.moveit.support import SupportSlab
+from sq_perception.moveit.sync import SolidObject
 from sq_perception.simulation import placed
 
 FLOOR = np.array([0.0, 0.0, 1.0, 0.0])
