@@ -51,6 +51,8 @@
       # mask_topics: ["/yolo/detections"]
       # Metres for each unit of a depth image of integers.
       depth_scale: 0.001
+      # Pixels hold the distance from the camera's centre, not along its axis.
+      depth_is_range: false
       # Seconds by which the stamps of a mask and its depth may differ.
       pair_tolerance: 0.02
       # Seconds for which a depth image is kept for its mask.

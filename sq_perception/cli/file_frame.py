@@ -14,7 +14,8 @@ from sq_perception.clouds.labels import label_field
 from sq_perception.config import Config
 from sq_perception.errors import ConfigError, InputError
 from sq_perception.files import CloudFile, read_cloud
-from sq_perception.files.images import calibration, read_calibration, read_depth_image
+from sq_perception.files.calibration import calibration, read_calibration
+from sq_perception.files.images import read_depth_image
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.sampling import surface_samples
 from sq_perception.view.images import DepthImage
@@ -46,26 +47,30 @@ class FittedFile:
 
 def masks_of(paths: list[str], arguments: argparse.Namespace) -> list[str | None]:
     """Each file's, once the options for images are found to fit the files."""
-    images = [path for path in paths if _is_image(path)]
+    images = [path for path in paths if _is_image(path, arguments)]
     if not images and (arguments.mask or arguments.intrinsics or arguments.camera_info):
-        raise ConfigError("--mask, --intrinsics and --camera-info are for depth images, whose names end in .png")
+        raise ConfigError("--mask, --intrinsics and --camera-info are for depth images, in PNG, TIFF or NPY files")
     if images and not (arguments.intrinsics or arguments.camera_info):
-        raise ConfigError(f"{images[0]} is a depth image, which needs --intrinsics FX FY CX CY or --camera-info YAML")
+        raise ConfigError(f"{images[0]} is a depth image, which needs --intrinsics FX FY CX CY or --camera-info FILE")
     if images and arguments.viewpoint and any(arguments.viewpoint):
         raise ConfigError("a depth image is seen from the origin, so it takes no --viewpoint")
     if arguments.mask and len(arguments.mask) != len(images):
         raise ConfigError(f"--mask must be given once for each of the {len(images)} depth images, in their order")
     masks = iter(arguments.mask or ())
-    return [next(masks, None) if _is_image(path) else None for path in paths]
+    return [next(masks, None) if _is_image(path, arguments) else None for path in paths]
 
 
 def frame_of(path: str, mask: str | None, arguments: argparse.Namespace, config: Config) -> FittedFile:
     """Read and fit the file. At least one object has a track."""
     if config.frames.target_frame or config.frames.sensor_frame:
         report("warning", f"{path}: a file has no TF, so target_frame and sensor_frame are ignored")
-    if _is_image(path):
-        info = calibration(*arguments.intrinsics) if arguments.intrinsics else read_calibration(arguments.camera_info)
-        return _fitted_image(path, read_depth_image(path, info, mask, config.input), config)
+    if _is_image(path, arguments):
+        given = arguments.intrinsics
+        info = calibration(*given) if given else read_calibration(arguments.camera_info, path)
+        is_scaled = arguments.depth_scale is not None
+        if info.depth_scale and not is_scaled and config.input.depth_scale == Config().input.depth_scale:
+            config = config.updated({"input.depth_scale": info.depth_scale})
+        return _fitted_image(path, read_depth_image(path, info, mask, config.input, is_scaled), config)
     contents = read_cloud(path, arguments.columns)
     viewpoint = contents.viewpoint if config.frames.use_viewpoint and not arguments.viewpoint else arguments.viewpoint
     sensor_to_file = np.eye(4)
@@ -85,8 +90,10 @@ def frame_of(path: str, mask: str | None, arguments: argparse.Namespace, config:
     return FittedFile(frame, labels, [vertices or len(points) for points in frame.clusters], valid_points(cloud.points))
 
 
-def _is_image(path: str) -> bool:
-    return path.lower().endswith(".png")
+def _is_image(path: str, arguments: argparse.Namespace) -> bool:
+    """An array is a depth image if it comes with a camera or a mask, and otherwise points."""
+    has_camera = bool(arguments.intrinsics or arguments.camera_info or arguments.mask)
+    return path.lower().endswith((".png", ".tif", ".tiff")) or (has_camera and path.lower().endswith(".npy"))
 
 
 def _fitted_image(path: str, image: DepthImage, config: Config) -> FittedFile:

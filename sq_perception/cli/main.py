@@ -85,7 +85,9 @@ def _run(words: list[str]) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = Parser(prog="sq-perception", description="Fit superquadrics to point clouds.", epilog=_EPILOG)
+    parser = Parser(
+        prog="sq-perception", description="Fit superquadrics to depth images and point clouds.", epilog=_EPILOG
+    )
     parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in (fit, decompose, track, show):

@@ -11,7 +11,7 @@ from sq_perception.config import Config, load_config
 from sq_perception.config.fitting import MODELS
 from sq_perception.errors import ConfigError
 
-FORMATS = "PCD, PLY, OFF, STL, OBJ, XYZ, PTS, CSV, TXT or NPY, or a depth image as PNG"
+FORMATS = "PCD, PLY, OFF, STL, OBJ, XYZ, PTS, CSV, TXT or NPY, or a depth image as PNG, TIFF or NPY"
 
 
 class Parser(argparse.ArgumentParser):
@@ -35,14 +35,18 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAMES",
         help="what the columns of a text or NPY file hold, such as _,x,y,z,label, where _ skips one",
     )
-    group = parser.add_argument_group("reading depth images (16-bit PNG)")
+    group = parser.add_argument_group("reading depth images")
     camera = group.add_mutually_exclusive_group()
     camera.add_argument("--intrinsics", nargs=4, type=finite_number, metavar=("FX", "FY", "CX", "CY"), help="in pixels")
-    camera.add_argument("--camera-info", metavar="YAML", help="a ROS calibration file, or an echoed camera_info")
-    group.add_argument(
-        "--mask", action="append", metavar="PNG", help="labels, once for each image; without it the segmenter runs"
+    camera.add_argument(
+        "--camera-info", metavar="FILE", help="a calibration from ROS, OpenCV, NumPy, Open3D, BOP or RealSense"
     )
-    group.add_argument("--depth-scale", type=finite_number, metavar="METRES", help="of one unit; by default 0.001")
+    group.add_argument(
+        "--mask", action="append", metavar="FILE", help="labels, once for each image; without it the segmenter runs"
+    )
+    group.add_argument(
+        "--depth-scale", type=finite_number, metavar="METRES", help="of one unit; by default 0.001, and 1 for floats"
+    )
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:

@@ -54,6 +54,7 @@ class InputConfig(Group):
         (), "One for each depth topic; empty is mask if that has a publisher, or else the built-in segmenter."
     )
     depth_scale: float = setting(0.001, "Metres for each unit of a depth image of integers.", (1e-9, 1e3))
+    depth_is_range: bool = setting(False, "Pixels hold the distance from the camera's centre, not along its axis.")
     pair_tolerance: float = setting(
         0.02, "Seconds by which the stamps of a mask and its depth may differ.", (0.0, 10.0)
     )

@@ -14,7 +14,7 @@ from sq_perception.input_warning import warn
 NODE_NAME = "superquadric_node"
 _SECTION = "ros__parameters"
 _EXPONENT_FORM = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$")
-_MOST_VALUES = 200_000
+MOST_VALUES = 200_000
 _UNREADABLE = "\ufffd"
 
 Sections = dict[str, dict[str, Any]]
@@ -51,8 +51,8 @@ def read_sections(path: str | os.PathLike[str]) -> Sections:
         root = loader.get_single_node()
         if not isinstance(root, yaml.MappingNode):
             raise ConfigError("it holds no parameters")
-        if _expanded_size(root, {}) > _MOST_VALUES:
-            raise ConfigError(f"with its aliases spelt out it has more than {_MOST_VALUES} values")
+        if expanded_size(root, {}) > MOST_VALUES:
+            raise ConfigError(f"with its aliases spelt out it has more than {MOST_VALUES} values")
         for full_name, value in _flattened(loader, root):
             node, _, name = full_name.rpartition(f".{_SECTION}.")
             sections.setdefault(node.replace(".", "/"), {})[name] = value
@@ -80,12 +80,12 @@ def _text(path: Path) -> str:
     return text
 
 
-def _expanded_size(node: Any, known: dict[int, int]) -> int:
+def expanded_size(node: Any, known: dict[int, int]) -> int:
     """Each alias counts as all that it stands for, but is visited once."""
     if id(node) not in known:
         items = [] if node.id == "scalar" else node.value
         children = [child for pair in items for child in pair] if node.id == "mapping" else items
-        known[id(node)] = 1 + sum(_expanded_size(child, known) for child in children)
+        known[id(node)] = 1 + sum(expanded_size(child, known) for child in children)
     return known[id(node)]
 
 

@@ -1,31 +1,36 @@
-"""A depth image, its mask and its camera, from files."""
+"""A depth image and its mask, from PNG, TIFF or NPY files."""
 
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sq_perception.config.clouds import InputConfig
 from sq_perception.errors import InputError
-from sq_perception.files.formats.text import decode
+from sq_perception.files.formats import npy
 from sq_perception.files.reading import read_bytes
+from sq_perception.geometry.arrays import Array
 from sq_perception.images.camera import Camera
-from sq_perception.images.compression import decode_png
-from sq_perception.images.frame import depth_image, errors_of, in_metres, is_rectified
+from sq_perception.images.compression import Picture, decode_picture
+from sq_perception.images.detections import labels_of_layers
+from sq_perception.images.frame import depth_image, errors_of, in_metres, is_beyond_metres, is_rectified
 from sq_perception.images.masks import labels_of_image
 from sq_perception.input_warning import warn
-from sq_perception.view.images import DepthImage
+from sq_perception.view.images import DepthImage, measured_depth
 
-_WINDOW = ("x_offset", "y_offset", "width", "height")
+_MOST_CHANNELS = 4
 
 
-def read_depth_image(path: str, info: Any, mask: str | None, config: InputConfig) -> DepthImage:
-    """info: anything with a CameraInfo's attributes."""
+def read_depth_image(path: str, info: Any, mask: str | None, config: InputConfig, is_scaled: bool) -> DepthImage:
+    """info: anything with a CameraInfo's attributes.
+
+    is_scaled: floats are in units of `config.depth_scale` too, not in metres.
+    """
     notes: list[str] = []
     labels = None
     with errors_of(path):
-        depth = in_metres(decode_png(read_bytes(path), config.max_points), config, notes)
+        depth = _depth(_read(path, config).pixels, config, is_scaled, notes)
         camera = Camera.of(info, depth.shape, is_rectified(Path(path).name, config), notes)
         if not (0 <= camera.cx < depth.shape[1] and 0 <= camera.cy < depth.shape[0]):
             notes.append(
@@ -33,50 +38,43 @@ def read_depth_image(path: str, info: Any, mask: str | None, config: InputConfig
             )
     if mask is not None:
         with errors_of(mask):
-            labels, _ = labels_of_image(decode_png(read_bytes(mask), config.max_points), config)
+            labels = _labels(_read(mask, config), config, notes)
     image = depth_image(depth, camera, labels, config, notes, 0, "file")
     for note in notes:
         warn(f"{path}: {note}")
     return image
 
 
-def calibration(fx: float, fy: float, cx: float, cy: float) -> Any:
-    """A CameraInfo for an image of any size."""
-    return _info({"k": [fx, 0, cx, 0, fy, cy, 0, 0, 1]})
+def _read(path: str, config: InputConfig) -> Picture:
+    data = read_bytes(path)
+    if not data.startswith(npy.MAGIC):
+        return decode_picture(data, config.max_points)
+    array = npy.load(data)
+    pixels = array.squeeze()  # networks add axes for the batch and the channel
+    if pixels.ndim not in (2, 3) or not pixels.size or pixels.dtype.kind not in "biuf":
+        raise InputError(f"an image is numbers in the shape (height, width), not {array.dtype} in {array.shape}")
+    return Picture(pixels)
 
 
-def read_calibration(path: str) -> Any:
-    """A CameraInfo, from what camera_calibration saves or `ros2 topic echo` prints."""
-    import yaml  # the library itself needs only NumPy and SciPy
-
-    with errors_of(path):
-        try:
-            return _info(next(yaml.safe_load_all(decode(read_bytes(path)))))
-        except (
-            yaml.YAMLError,
-            StopIteration,
-            AttributeError,
-            KeyError,
-            TypeError,
-            ValueError,
-            RecursionError,
-        ) as error:
-            raise InputError(
-                "it is no camera calibration, which has camera_matrix or k with nine numbers; or give --intrinsics"
-            ) from error
+def _depth(pixels: NDArray[Any], config: InputConfig, is_scaled: bool, notes: list[str]) -> Array:
+    if pixels.ndim != 2 and pixels.itemsize > 1:
+        raise InputError(f"a depth image has the shape (height, width), not {pixels.shape}; points take no camera")
+    if pixels.dtype.kind != "f":
+        return in_metres(pixels, config, notes)
+    depth = measured_depth(pixels)
+    if not is_scaled and is_beyond_metres(depth):
+        is_scaled = True
+        notes.append(
+            f"its floats are too large for metres, so a unit is taken for {config.depth_scale:g} m; see --depth-scale"
+        )
+    return np.divide(depth, 1 / config.depth_scale, dtype=np.float32) if is_scaled else depth
 
 
-def _info(values: dict[str, Any]) -> Any:
-    def numbers(short: str, long: str, default: list[float] | None) -> list[float]:
-        given: Any = values.get(short, values.get(short.upper(), values.get(long, default)))
-        return [float(number) for number in (given["data"] if isinstance(given, dict) else given)]
-
-    return SimpleNamespace(
-        k=np.reshape(numbers("k", "camera_matrix", None), 9),
-        p=np.reshape(numbers("p", "projection_matrix", [0.0] * 12), 12),
-        d=numbers("d", "distortion_coefficients", []),
-        distortion_model=str(values.get("distortion_model", "")),
-        roi=SimpleNamespace(**{name: int(values.get("roi", {}).get(name, 0)) for name in _WINDOW}),
-        **{name: int(values.get(name, values.get(f"image_{name}", 0))) for name in ("width", "height")},
-        **{name: int(values.get(name, 0)) for name in ("binning_x", "binning_y")},
-    )
+def _labels(picture: Picture, config: InputConfig, notes: list[str]) -> NDArray[Any]:
+    pixels = picture.pixels
+    if pixels.ndim == 2 or (pixels.dtype == np.uint8 and pixels.shape[2] <= _MOST_CHANNELS):
+        return labels_of_image(picture, config, notes)[0]
+    layers = np.moveaxis(pixels, 2, 0) if pixels.shape[2] < min(pixels.shape[:2]) else pixels
+    if not np.isin(layers, (0, layers.max())).all():
+        raise InputError(f"an array of shape {pixels.shape} must be a binary mask for each object, or 8-bit colours")
+    return labels_of_layers(layers > 0, config)

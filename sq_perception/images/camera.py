@@ -31,7 +31,7 @@ class Camera:
     def of(cls, info: Any, shape: tuple[int, int], is_rectified: bool, notes: list[str]) -> Camera:
         """For an image of this shape. Adds to `notes` what it assumes."""
         raw, rectified, distortion = (_numbers(info, name) for name in "kpd")
-        is_rectified = is_rectified or not raw[0]
+        raw, is_rectified = by_rows(raw), is_rectified or not raw[0]
         fx, fy, cx, cy = rectified[[0, 5, 2, 6]] if is_rectified and rectified[0] else raw[[0, 4, 2, 5]]
         if not (np.isfinite([fx, fy, cx, cy, *distortion]).all() and fx > 0 and fy > 0):
             raise InputError(
@@ -59,6 +59,10 @@ class Camera:
     def intrinsics(self) -> Array:
         return np.array([[self.fx, 0, self.cx], [0, self.fy, self.cy], [0, 0, 1]])
 
+    def depth_of(self, ranges: Array) -> Array:
+        """Distances from the camera's centre, as distances along its axis."""
+        return ranges * _cosines(self)
+
     def undistorted(
         self, depth: Array, mask: NDArray[Any] | None, notes: list[str], is_guess: bool
     ) -> tuple[Array, NDArray[Any] | None]:
@@ -79,12 +83,24 @@ class Camera:
         return depth, mask
 
 
+def by_rows(matrix: Array) -> Array:
+    """A camera's nine numbers, which may have been stored by columns: its last row is 0, 0, 1."""
+    return matrix.reshape(3, 3).T.ravel() if matrix[6:8].any() and not matrix[[2, 5]].any() else matrix
+
+
 def have_same_aspect(shape: tuple[int, ...], other: tuple[int, ...]) -> bool:
     return abs(shape[1] * other[0] / (shape[0] * other[1]) - 1) <= _SAME_ASPECT
 
 
 def _numbers(info: Any, name: str) -> Array:
     return np.asarray(getattr(info, name if hasattr(info, name) else name.upper()), float)  # ROS 1 has capitals
+
+
+@lru_cache(maxsize=8)
+def _cosines(camera: Camera) -> Array:
+    rows, columns = np.mgrid[: camera.shape[0], : camera.shape[1]]
+    x, y = (columns - camera.cx) / camera.fx, (rows - camera.cy) / camera.fy
+    return np.asarray((1 + x * x + y * y) ** -0.5, np.float32)
 
 
 @lru_cache(maxsize=8)

@@ -7,14 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sq_perception.errors import InputError
-from sq_perception.images.compression import decompress
+from sq_perception.images.compression import Picture, decompress
 
 _NAMED = {"mono8": "8UC1", "mono16": "16UC1", "rgb8": "8UC3", "bgr8": "8UC3", "rgba8": "8UC4", "bgra8": "8UC4"}
 _LAYOUT = re.compile(r"(8[US]|16[US]|32[SF]|64F)C([1-4])")
 
 
 def decode_image(message: Any, max_pixels: int) -> NDArray[Any]:
-    """(H, W), or (H, W, channels) with red first. Takes anything with the attributes of either message."""
+    return picture_of(message, max_pixels).pixels
+
+
+def picture_of(message: Any, max_pixels: int) -> Picture:
+    """Takes anything with the attributes of either message."""
     if hasattr(message, "format"):
         return decompress(message.format, np.frombuffer(message.data, np.uint8), max_pixels)
     encoding, height, width = message.encoding, int(message.height), int(message.width)
@@ -33,4 +37,6 @@ def decode_image(message: Any, max_pixels: int) -> NDArray[Any]:
         raise InputError(f"its data is truncated: {len(data)} bytes, where {width} x {height} pixels need {size}")
     strides = step, channels * kind.itemsize, kind.itemsize
     pixels: NDArray[Any] = np.ndarray((height, width, channels), kind, data, strides=strides)
-    return pixels[..., 0] if channels == 1 else pixels[..., 2::-1] if encoding.startswith("bgr") else pixels
+    if encoding.startswith("bgr"):
+        return Picture(pixels[..., [2, 1, 0, 3][:channels]])
+    return Picture(pixels[..., 0] if channels == 1 else pixels)

@@ -13,8 +13,10 @@ from sq_perception.config.clouds import InputConfig
 from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array
 from sq_perception.images.camera import Camera
-from sq_perception.images.decoding import decode_image
-from sq_perception.images.masks import Classes, labels_of_detections, labels_of_image, resampled
+from sq_perception.images.decoding import decode_image, picture_of
+from sq_perception.images.detections import labels_of_detections
+from sq_perception.images.labels import Classes, resampled
+from sq_perception.images.masks import labels_of_image
 from sq_perception.images.topics import CameraTopics
 from sq_perception.stamps import nanoseconds
 from sq_perception.view.images import DepthImage, measured_depth
@@ -56,9 +58,9 @@ class ImageFrame:
         if self.mask is not None:
             with errors_of(f"the mask on {self.topics.mask}"):
                 if hasattr(self.mask, "detections"):
-                    labels, classes = labels_of_detections(self.mask.detections, depth.shape, settings)
+                    labels, classes = labels_of_detections(self.mask.detections, depth.shape, settings, notes)
                 else:
-                    labels, classes = labels_of_image(decode_image(self.mask, settings.max_points), settings)
+                    labels, classes = labels_of_image(picture_of(self.mask, settings.max_points), settings, notes)
         with errors_of(f"the camera on {self.topics.camera_info}"):
             camera = Camera.of(self.info, depth.shape, is_rectified(self.topics.depth, settings), notes)
         image = depth_image(depth, camera, labels, settings, notes, self.stamp, self.frame_id)
@@ -104,10 +106,14 @@ def in_metres(pixels: NDArray[Any], config: InputConfig, notes: list[str]) -> Ar
         # A division rounds as the same depth in a float image or a cloud was rounded.
         return np.divide(pixels * is_measured, 1 / config.depth_scale, dtype=np.float32)
     depth = measured_depth(pixels)
-    sample = depth[::8, ::8]
-    if sample.any() and sample[sample > 0].min() > _FARTHEST:
+    if is_beyond_metres(depth):
         notes.append(f"no depth is below {_FARTHEST:.0f}, but floats must be metres; send millimetres as 16UC1")
     return depth
+
+
+def is_beyond_metres(depth: Array) -> bool:
+    sample = depth[::8, ::8]
+    return bool(sample.any() and sample[sample > 0].min() > _FARTHEST)
 
 
 def depth_image(
@@ -122,7 +128,9 @@ def depth_image(
     """With the mask on the depth's pixels, and without lens distortion."""
     mask = None if labels is None else resampled(labels, camera.shape, config, notes)
     depth, mask = camera.undistorted(depth, mask, notes, is_guess=config.distortion == "auto")
-    return DepthImage(depth, camera.intrinsics, mask, stamp, frame_id)
+    return DepthImage(
+        camera.depth_of(depth) if config.depth_is_range else depth, camera.intrinsics, mask, stamp, frame_id
+    )
 
 
 @contextmanager

@@ -1,118 +1,153 @@
-"""A segmenter's image or polygons as labels on the depth image's pixels."""
+"""A segmenter's image as labels: from numbers, colours, a palette or opacity."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sq_perception.config.clouds import InputConfig
 from sq_perception.errors import InputError
-from sq_perception.extras import require
-from sq_perception.images.camera import have_same_aspect
+from sq_perception.images.compression import Picture
+from sq_perception.images.labels import Classes, Hypothesis, background_label, is_ignored
+from sq_perception.images.smoothing import is_smoothed, sharpened
 
 _MOST_INSTANCES = 1023  # of one class; an image with larger counts holds colours, and no classes
+_SURROUNDS = 0.6  # of the image's border
+_GREY = 0x010101
+_PASCAL_VOID = [224, 224, 192]
+
+Labelled = tuple[NDArray[Any], Classes]
 
 
-class Hypothesis(NamedTuple):
-    name: str
-    score: float
-
-
-Classes = Mapping[int, Hypothesis]
-"""By label, where the segmenter says."""
-
-
-def labels_of_image(pixels: NDArray[Any], config: InputConfig) -> tuple[NDArray[Any], Classes]:
-    if pixels.ndim == 3:
-        return _labels_of_colours(pixels, config)
-    if pixels.dtype.kind == "f":
-        with np.errstate(invalid="ignore"):
-            whole = np.nan_to_num(pixels, posinf=0, neginf=0).astype(np.int64)
-            if ((whole != pixels) & np.isfinite(pixels)).any():
-                raise InputError("it holds fractions, and labels are whole numbers; threshold the probabilities")
-        return whole, {}
-    return np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("=")), {}
-
-
-def labels_of_detections(
-    detections: Sequence[Any], shape: tuple[int, int], config: InputConfig
-) -> tuple[NDArray[Any], Classes]:
-    """From yolo_msgs/Detection. A label is the tracker's id if each has one, or else the place in the list, from 1.
-
-    shape: of the image, if there is no detection to tell it.
-    """
-    ids = [int(item.id) if item.id.isascii() and item.id.isdigit() and len(item.id) < 10 else 0 for item in detections]
-    labels = ids if all(ids) and len(set(ids)) == len(ids) else range(1, len(ids) + 1)
-    if detections and not any(item.mask.width or len(item.mask.data) for item in detections):
-        raise InputError("its detections have boxes but no masks; run a segmentation model, such as yolov8m-seg.pt")
-    shape = next(((item.mask.height, item.mask.width) for item in detections if item.mask.width), shape)
-    if min(shape) < 1 or shape[0] * shape[1] > config.max_points:
-        raise InputError(f"its masks are for an image of {shape[1]} x {shape[0]} pixels")
-    polygons, classes = [], {}
-    for label, item in zip(labels, detections, strict=True):
-        name, corners = item.class_name or str(item.class_id), np.array([(at.x, at.y) for at in item.mask.data])
-        if len(corners) > 2 and np.isfinite(corners).all() and not _is_ignored(name, config):
-            polygons.append((label, np.clip(np.rint(corners), -max(shape), 2 * max(shape))))
-            classes[label] = Hypothesis(name, float(np.nan_to_num(item.score, posinf=1, neginf=0)))
-    pillow, drawing = (require(f"PIL.{name}", "pictures", "drawing masks") for name in ("Image", "ImageDraw"))
-    image = pillow.new("I", shape[::-1], _background(config))
-    # A polygon has no holes, so it also covers the smaller things before it.
-    for label, corners in sorted(polygons, key=lambda polygon: -np.ptp(polygon[1], axis=0).prod()):
-        drawing.Draw(image).polygon(corners.ravel().tolist(), fill=label)
-    return np.asarray(image), classes
-
-
-def resampled(labels: NDArray[Any], shape: tuple[int, int], config: InputConfig, notes: list[str]) -> NDArray[Any]:
-    """At the depth image's resolution. Adds to `notes` what it assumes."""
-    if labels.shape == shape:
-        return labels
-    if config.mask_scaling == "auto" and not have_same_aspect(labels.shape, shape):
-        notes.append(
-            f"the mask's {labels.shape[1]} x {labels.shape[0]} pixels are stretched over the depth image's "
-            f"{shape[1]} x {shape[0]}; set input.mask_scaling to stretch if that is right, or to letterbox or crop. "
-            "If they show different views, align the depth image to the segmenter's camera"
-        )
-    scales = np.divide(labels.shape, shape)
-    if config.mask_scaling in ("letterbox", "crop"):
-        scales[:] = scales.min() if config.mask_scaling == "letterbox" else scales.max()
-    rows, columns = (
-        np.floor((np.arange(count) + 0.5 - count / 2) * scale + given / 2).astype(np.intp)
-        for count, given, scale in zip(shape, labels.shape, scales, strict=True)
-    )
-    result = labels.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
-    if config.mask_scaling == "crop":
-        result = result.astype(np.int64)
-        result[(rows < 0) | (rows >= labels.shape[0])] = _background(config)
-        result[:, (columns < 0) | (columns >= labels.shape[1])] = _background(config)
-    return result
-
-
-def _labels_of_colours(pixels: NDArray[Any], config: InputConfig) -> tuple[NDArray[Any], Classes]:
-    """Gazebo's panoptic map has the instance in red and green and the class in blue; its semantic map is grey."""
-    if pixels.dtype != np.uint8 or pixels.shape[2] < 3:
+def labels_of_image(picture: Picture, config: InputConfig, notes: list[str]) -> Labelled:
+    """Adds to `notes` what it assumes. With `config.background`, it does not look for the background."""
+    pixels, palette = picture
+    if palette is not None:
+        return _of_palette(pixels, palette, config, notes), {}
+    if pixels.ndim == 2:
+        return _of_numbers(pixels, config, notes), {}
+    if pixels.dtype != np.uint8:
         raise InputError(f"it has {pixels.shape[2]} channels of {pixels.dtype.name}; a mask has one, or is rgb8")
-    red, green, blue = (pixels[..., channel].astype(np.int32) for channel in range(3))
-    labels = np.where((red == blue) & (green == blue), blue, blue << 16 | green << 8 | red)
-    runs = labels.ravel()
-    present = np.unique(np.append(runs[0], runs[1:][runs[1:] != runs[:-1]]))
+    colours = pixels[..., [0, 0, 0]] if pixels.shape[2] == 2 else pixels
+    codes = colours[..., 2].astype(np.int32) << 16 | colours[..., 1].astype(np.int32) << 8 | colours[..., 0]
+    if pixels.shape[2] != 3 and pixels[..., -1].min() < pixels[..., -1].max() and not config.background:
+        return _of_opacity(codes, pixels[..., -1], config, notes)
+    return _of_colours(codes, config, notes)
+
+
+def _of_numbers(pixels: NDArray[Any], config: InputConfig, notes: list[str]) -> NDArray[Any]:
+    if pixels.dtype.kind == "f":
+        pixels = np.nan_to_num(pixels, posinf=0, neginf=0)
+    labels = np.ascontiguousarray(pixels, np.uint8 if pixels.dtype == bool else pixels.dtype.newbyteorder("="))
+    labels = _unblended(labels, True, notes)
+    if labels.dtype.kind == "f":
+        with np.errstate(invalid="ignore"):
+            if ((whole := labels.astype(np.int64)) != labels).any():
+                raise InputError("it holds fractions, and labels are whole numbers; threshold the probabilities")
+        labels = whole
+    outer, share = _on_border(labels)
+    if config.background or outer <= 0 or share < _SURROUNDS:
+        return labels
+    if outer in (255, 65535):
+        return _with_background(labels, outer, "white", 0, notes)
+    notes.append(
+        f"the mask's label {outer} surrounds the rest; if it is no object, set input.background to [0, {outer}]"
+    )
+    return labels
+
+
+def _of_palette(indices: NDArray[Any], palette: NDArray[Any], config: InputConfig, notes: list[str]) -> NDArray[Any]:
+    """The labels are the indices, but any entry may be the background."""
+    if config.background:
+        return indices
+    used = np.flatnonzero(np.bincount(indices.ravel(), minlength=256))
+    is_clear, is_black = palette[:, 3] == 0, palette[:, :3].max(axis=1) == 0
+    outer, share = _on_border(indices)
+    if is_clear[used].any() and not is_clear[used].all():
+        background = is_clear
+    elif outer and share >= _SURROUNDS and (palette[outer, :3] == 255).all():
+        background = np.arange(256) == outer
+    elif not is_black[0] and is_black[used].any() and (outer or share < _SURROUNDS):
+        background = is_black
+    elif not is_black[0] and share >= _SURROUNDS:
+        background = np.arange(256) == outer
+    else:
+        background = np.arange(256) == 0
+    labels = np.where(background, 0, [256, *range(1, 256)])
+    if palette[255, :3].tolist() == _PASCAL_VOID:
+        labels[255] = 0
+    if used[0] == 0 and labels[0] and not is_clear[used].any():
+        notes.append("the mask's background is not taken to be its palette's entry 0; input.background overrides that")
+    return _of_numbers(labels[indices], config, notes)
+
+
+def _of_opacity(codes: NDArray[Any], opacity: NDArray[Any], config: InputConfig, notes: list[str]) -> Labelled:
+    """What is transparent is background. Objects differ by their colours, unless those are a photograph's."""
+    is_shown = opacity > opacity.max() // 2
+    if np.ptp(codes[is_shown]):
+        with suppress(InputError):
+            return _of_colours(np.where(is_shown, codes, 0), config, notes)
+    return _of_numbers(opacity, config, notes), {}
+
+
+def _of_colours(codes: NDArray[Any], config: InputConfig, notes: list[str]) -> Labelled:
+    """Gazebo's panoptic map has the instance in red and green and the class in blue; its semantic map is grey."""
+    try:
+        codes = _unblended(codes, False, notes)
+    except InputError as error:
+        raise InputError(f"{error}. It must be the segmenter's labels, not the camera's picture") from error
+    line = codes.ravel()
+    starts = np.flatnonzero(np.append(True, line[1:] != line[:-1]))
+    present, runs = np.unique(line[starts], return_inverse=True)
     if len(present) > config.max_clusters:
         raise InputError(
             f"it has {len(present)} colours, more than input.max_clusters = {config.max_clusters}; "
             "it must be the segmenter's labels, not the camera's picture"
         )
-    present = present[present > 0].tolist()
-    if not all(label < 256 or (label >> 16 and 0 < label & 0xFFFF <= _MOST_INSTANCES) for label in present):
-        return labels, {}
-    classes = {label: Hypothesis(str(label >> 16 or label), 1.0) for label in present}
-    if ignored := [label for label, hypothesis in classes.items() if _is_ignored(hypothesis.name, config)]:
-        labels[np.isin(labels, ignored)] = _background(config)
+    is_grey = present % _GREY == 0
+    is_panoptic = (present >> 16 > 0) & (present & 0xFFFF > 0) & (present & 0xFFFF <= _MOST_INSTANCES)
+    numbers = np.where(is_grey & ~np.isin(present // _GREY, present), present // _GREY, present)  # unless a red has it
+    labels = np.repeat(numbers[runs], np.diff(starts, append=len(line))).reshape(codes.shape)
+    outer, share = _on_border(labels)
+    is_white = present[-1] == 255 * _GREY and outer == numbers[-1] and share >= _SURROUNDS
+    if is_white and not config.background:
+        return _with_background(labels, outer, "white", 0, notes), {}
+    if (is_grey | is_panoptic).all():
+        return _with_classes(labels, numbers.tolist(), config)
+    if outer and (share >= _SURROUNDS or present[0]) and not config.background:
+        colour = "#" + int(present[numbers == outer][0]).to_bytes(3, "little").hex()
+        return _with_background(labels, outer, colour, None, notes), {}
+    return labels, {}
+
+
+def _with_classes(labels: NDArray[Any], present: list[int], config: InputConfig) -> Labelled:
+    classes = {label: Hypothesis(str(label >> 16 or label), 1.0) for label in present if label}
+    if ignored := [label for label, hypothesis in classes.items() if is_ignored(hypothesis.name, config)]:
+        labels[np.isin(labels, ignored)] = background_label(config)
     return labels, classes
 
 
-def _is_ignored(name: str, config: InputConfig) -> bool:
-    return name in map(str, config.ignore_classes)
+def _with_background(
+    labels: NDArray[Any], outer: int, colour: str, black: int | None, notes: list[str]
+) -> NDArray[Any]:
+    """On white, black is an object, and takes white's label."""
+    notes.append(f"the mask's background is taken to be {colour}, as its border is; input.background overrides that")
+    return np.where(labels == outer, 0, np.where(labels == black, outer, labels))
 
 
-def _background(config: InputConfig) -> int:
-    return 0 if not config.background or 0 in config.background else config.background[0]
+def _unblended(values: NDArray[Any], is_one_channel: bool, notes: list[str]) -> NDArray[Any]:
+    if not is_smoothed(values):
+        return values
+    sharp = sharpened(values, is_one_channel)
+    notes.append("the mask has smoothed edges, which are cut in their middle; resize it by the nearest pixel")
+    return sharp
+
+
+def _on_border(labels: NDArray[Any]) -> tuple[int, float]:
+    """The commonest label there, and its share."""
+    border = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+    if 2 * np.count_nonzero(border) < len(border):
+        return 0, 1 - np.count_nonzero(border) / len(border)
+    values, counts = np.unique(border, return_counts=True)
+    return int(values[counts.argmax()]), float(counts.max() / len(border))

@@ -11,6 +11,7 @@ from sq_perception.config import Config
 from sq_perception.errors import InputError
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array
+from sq_perception.images.mixups import MixupWatch
 from sq_perception.scene.instances import Instances
 from sq_perception.scene.support_plane import still_holds
 from sq_perception.stamps import SECOND
@@ -55,6 +56,7 @@ class Pipeline:
         self._lookup, self._background = lookup, background
         self._tracker = Tracker(config.tracking, config.fit)
         self._tracker.parts_runner = parts_runner
+        self._mixups = MixupWatch()
         self.reset()
 
     def reset(self) -> None:
@@ -79,6 +81,7 @@ class Pipeline:
         frame_id, stamps = self._output_frame(clouds), self._stamps(clouds)
         restart = self._timeline.reason_to_restart(stamps, frame_id)
         observations, warnings = observe(clouds, frame_id, self.config, self._lookup)
+        warnings += self._mixups.warnings(clouds, frame_id, self.config, self._lookup)
         marks.append(time.perf_counter())
         support_plane = self._support_plane(observations, None if restart else self._last_plane)
         marks.append(time.perf_counter())

@@ -51,6 +51,38 @@ def test_fit_takes_a_depth_png_with_a_mask_or_without(run, pictures):
     assert_in_place(sorted(json.loads(out), key=lambda item: -item["pose"][2][3]))
 
 
+def test_fit_takes_arrays_and_tiffs(run, pictures):
+    def fitted(depth, mask, *options):
+        code, out, err = run("fit", depth, "--mask", mask, "--json", *(options or INTRINSICS))
+        assert code == 0, err
+        return np.array([item["size"] for item in json.loads(out)]), err
+
+    metres, layers = np.float32(MILLIMETRES / 1000), np.array([VIEW.labels == 1, VIEW.labels == 2])
+    ranges = np.linalg.norm(VIEW.points, axis=2) / VIEW.points[..., 2] * metres
+    for name, pixels in {"mm": MILLIMETRES, "m": metres, "labels": np.int32(VIEW.labels)}.items():
+        np.save(name, pixels[None, ..., None])
+        PIL.Image.fromarray(pixels).save(f"{name}.tiff")
+    for name, pixels in {"layers": layers, "last": np.dstack(layers), "fine": 10 * MILLIMETRES}.items():
+        np.save(name, pixels)
+    np.save("floats", np.float32(MILLIMETRES))
+    np.save("ranges", ranges)
+    Path("bop.json").write_text('{"0": {"cam_K": [200, 0, 79.5, 0, 200, 59.5, 0, 0, 1], "depth_scale": 0.1}}')
+    expected, _ = fitted("depth.png", "mask.png")
+    for words, warning in [
+        (("mm.npy", "labels.tiff"), ""),
+        (("mm.tiff", "labels.npy"), ""),
+        (("m.npy", "layers.npy"), ""),
+        (("m.tiff", "last.npy"), ""),
+        (("fine.npy", "mask.png", "--camera-info", "bop.json"), ""),
+        (("floats.npy", "mask.png"), "too large for metres"),
+        (("floats.npy", "mask.png", *INTRINSICS, "--depth-scale", 0.001), ""),
+        (("ranges.npy", "mask.png", *INTRINSICS, "--set", "input.depth_is_range=true"), ""),
+    ]:
+        sizes, err = fitted(*words)
+        np.testing.assert_allclose(np.sort(sizes), np.sort(expected), atol=0.002, err_msg=str(words))
+        assert warning in err and bool(err) == bool(warning), err
+
+
 def test_fit_names_what_is_wrong_with_images(run, pictures):
     PIL.Image.fromarray(np.zeros((120, 160), np.uint8)).save("black.png")
     Path("cut.png").write_bytes(Path("depth.png").read_bytes()[:900])

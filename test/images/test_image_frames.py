@@ -122,6 +122,7 @@ def test_binning_a_window_and_a_rectified_image_change_the_intrinsics():
     assert intrinsics(camera) == ([10, 10, 3.5, 2.5], 1) and intrinsics(camera, distortion="remove")[1] == 0
     assert intrinsics(camera, topic="/depth/image_rect_raw") == ([9, 9, 4, 3], 0)
     assert intrinsics(camera, distortion="ignore") == ([9, 9, 4, 3], 0)
+    assert intrinsics(info(k=[10, 0, 0, 0, 10, 0, 3.5, 2.5, 1])) == ([10, 10, 3.5, 2.5], 0)
     assert intrinsics(info(d=[1e-3, 0, 0, 0, 0]))[1] == 0
 
 

@@ -12,11 +12,12 @@ from sq_perception.errors import InputError
 from sq_perception.files.cloud import CloudFile, Column, axis_columns, cloud_of, require_all
 from sq_perception.files.formats.columns import named_by_user, warn_of_unnamed_labels
 
+MAGIC = b"\x93NUMPY"
 _MOST_COLUMNS = 11  # Three rows longer than this are x, y and z.
 
 
 def parse(data: bytes, names: Sequence[str] | None = None) -> CloudFile:
-    array = _load(data)
+    array = load(data)
     if not array.size:
         raise InputError("it holds no points")
     if array.dtype.names and array.ndim in (1, 2):
@@ -30,14 +31,17 @@ def parse(data: bytes, names: Sequence[str] | None = None) -> CloudFile:
             raise InputError(f"its array must have the shape (N, 3) or (height, width, 3), not {array.shape}")
         grid, table = array.shape[:-1], array.reshape(-1, array.shape[-1])
         if not names and table.shape[1] > _MOST_COLUMNS:
-            raise InputError(f"an array of shape {array.shape} may be an image; if it is points, use --columns x,y,z")
+            raise InputError(
+                f"an array of shape {array.shape} may be an image, which needs --intrinsics or --camera-info; "
+                "if it is points, use --columns x,y,z"
+            )
         columns = named_by_user(names, list(table.T)) if names else axis_columns(table)
         if not names:
             warn_of_unnamed_labels(list(table.T[3:]))
     return cloud_of(columns, (grid[0], grid[1]) if len(grid) == 2 else None)
 
 
-def _load(data: bytes) -> Column:
+def load(data: bytes) -> Column:
     """The header is checked first, because NumPy allocates whatever it claims."""
     stream = io.BytesIO(data)
     try:
