@@ -68,6 +68,22 @@
       # Classes that are no object, where masks come with classes.
       ignore_classes: ["dining table", "person"]
 
+    robot:
+      # Take the robot out of the picture whenever there is a robot_description.
+      enabled: true
+      # Metres around each link besides the sensor's errors, as for cables.
+      padding: 0.0
+      # Links that stay in the picture, such as a fixture.
+      # ignored_links: [fixture]
+      # A link's TF frame is this and its name, as in robot_state_publisher.
+      frame_prefix: ""
+
+    obstacles:
+      # Metres between the points of obstacles; objects get twice this room.
+      spacing: 0.01
+      # Most messages a second and camera on obstacles and robot_points.
+      max_rate: 10.0
+
     table:
       # Look for the table in the background points.
       detect: true

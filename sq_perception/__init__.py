@@ -9,6 +9,7 @@ from sq_perception.fitting.result import FitResult
 from sq_perception.geometry.scene_distance import scene_distance
 from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.parts.decompose import decompose
+from sq_perception.robot import Robot
 from sq_perception.tracking.track import Track
 from sq_perception.tracking.tracker import Tracker
 from sq_perception.world.objects import WorldObject
@@ -18,6 +19,7 @@ __all__ = [
     "Config",
     "FitConfig",
     "FitResult",
+    "Robot",
     "SqPerceptionError",
     "Superquadric",
     "Track",

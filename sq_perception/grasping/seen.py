@@ -26,6 +26,8 @@ def seen_points(view: View, centre: Array, radius: float, spacing: float, suppor
     )
     depth = view.depth[top:bottom:step, left:right:step]
     rows, columns, kept = np.arange(top, bottom, step), np.arange(left, right, step), depth > 0
+    if view.robot is not None:
+        kept &= ~view.robot[top:bottom:step, left:right:step]
     if support_plane is not None:
         a, b, c, d = view.plane_in_pixels(support_plane).tolist()
         heights = depth * ((a * columns).astype(np.float32) + (b * rows + c).astype(np.float32)[:, None]) + d

@@ -18,6 +18,7 @@ from sq_perception.images import Classes
 from sq_perception.ros.inputs.subscription import OVERRIDABLE
 from sq_perception.ros.log import ThrottledLog
 from sq_perception.ros.names import frame_prefix
+from sq_perception.ros.outputs.clouds import Clouds
 from sq_perception.ros.outputs.detections import Detections
 from sq_perception.ros.outputs.grasp_service import GraspService
 from sq_perception.ros.outputs.known import KnownObjects
@@ -92,7 +93,7 @@ class SuperquadricNode(LifecycleNode):
     def _make_outputs(self) -> None:
         config, known = self._config, self._known
         outputs = [Markers(self, config), PlanningScene(self, config, known), GraspService(self, config, known)]
-        self._outputs = OutputThread(outputs, known, self.log.crash)
+        self._outputs = OutputThread([*outputs, Clouds(self, config)], known, self.log.crash)
 
     def _start_stream(self) -> None:
         assert self._outputs is not None

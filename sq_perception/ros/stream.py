@@ -12,6 +12,7 @@ from sq_perception.images import Classes, ImageFrame, camera_topics
 from sq_perception.ros.diagnostics import Diagnostics
 from sq_perception.ros.inputs.clouds import CloudInput
 from sq_perception.ros.inputs.images import ImageInput
+from sq_perception.ros.inputs.robot import RobotInput
 from sq_perception.ros.inputs.transforms import TransformListener
 from sq_perception.ros.log import ThrottledLog
 from sq_perception.ros.outputs.output import OutputThread
@@ -54,6 +55,7 @@ class Stream:
         )
         self._reported = dict.fromkeys(self._inputs, 0.0)
         self._worker = FrameWorker(config, self._process, self._forget, self._drop)
+        self._robot = RobotInput(node, self._listener, log, self._on_description)
 
     @property
     def topics(self) -> list[str]:
@@ -92,11 +94,18 @@ class Stream:
         for source in self._inputs:
             for subscription in source.subscriptions:
                 subscription.close()
+        self._robot.close()
         self._worker.stop()
         self._background.close()
         self._listener.close()
         self._parts.close()
         self._outputs.call("reset")
+
+    def _on_description(self, load: Callable[[], None]) -> None:
+        """Frames wait for it, since they would make objects of the robot."""
+        self._listener.has_robot = True
+        self._listener.configure(self._config)
+        self.between_frames(load)
 
     def _receive_cloud(self, cloud: Cloud | InputError, topic: str) -> None:
         self.diagnostics.received()
@@ -129,7 +138,7 @@ class Stream:
         try:
             inputs, classes = self._decoded(received)
             decoding = time.monotonic() - started
-            frame = self.pipeline.process(inputs, behind)
+            frame = self.pipeline.process(inputs, behind, self._robot.source(self.pipeline.config))
             fitted = time.monotonic()
             if frame.restarted:
                 self._outputs.call("reset")

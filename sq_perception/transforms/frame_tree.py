@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array
@@ -27,9 +26,28 @@ def seven_numbers(position: Any, orientation: Any) -> tuple[float, ...]:
 
 def matrix_of(numbers: Sequence[float]) -> Array:
     """The 4x4 of `seven_numbers`."""
-    matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = Rotation.from_quat(numbers[3:]).as_matrix(), numbers[:3]
-    return matrix
+    *shift, x, y, z, w = numbers
+    if not (square := x * x + y * y + z * z + w * w):
+        raise InputError("a quaternion of zeros is no rotation")
+    s = 2 / square
+    return np.array(
+        [
+            [1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w), shift[0]],
+            [s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w), shift[1]],
+            [s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y), shift[2]],
+            [0, 0, 0, 1],
+        ],
+        float,
+    )
+
+
+def _between(first: Sequence[float], second: Sequence[float], share: float) -> list[float]:
+    """Of two sets of `seven_numbers`, by slerp. In plain floats, since a robot needs a dozen for each frame."""
+    cosine = sum(a * b for a, b in zip(first[3:], second[3:], strict=True))
+    angle = max(math.acos(min(abs(cosine), 1)), 1e-6)
+    before, after = math.sin((1 - share) * angle), math.copysign(math.sin(share * angle), cosine)
+    turned = [before * a + after * b for a, b in zip(first[3:], second[3:], strict=True)]
+    return [a + share * (b - a) for a, b in zip(first[:3], second[:3], strict=True)] + turned
 
 
 @dataclass
@@ -50,11 +68,7 @@ class _Link:
                 f"{child!r} is known from {self.stamps[0] / SECOND:.3f} to {self.stamps[-1] / SECOND:.3f} s only"
             )
         share = (stamp - self.stamps[index - 1]) / (self.stamps[index] - self.stamps[index - 1])
-        pose, after = matrix_of(self.poses[index - 1]), matrix_of(self.poses[index])
-        turn = Rotation.from_matrix(pose[:3, :3].T @ after[:3, :3]).as_rotvec()
-        pose[:3, :3] = pose[:3, :3] @ Rotation.from_rotvec(share * turn).as_matrix()
-        pose[:3, 3] += share * (after[:3, 3] - pose[:3, 3])
-        return pose
+        return matrix_of(_between(self.poses[index - 1], self.poses[index], share))
 
 
 class FrameTree:

@@ -58,6 +58,8 @@ class View:
     has_background: bool = True
     """False for a cloud of clusters alone, in which all else is unobserved."""
     sensor: SensorModel = field(default_factory=SensorModel)
+    robot: Mask | None = None
+    """(H, W): the robot's pixels. They have no owner, and their depth is that of its padding."""
 
     @property
     def viewpoint(self) -> Array:
@@ -100,7 +102,10 @@ class View:
         """A copy small enough to keep, with the owner 1 for every cluster."""
         step = math.ceil(max(self.depth.shape) / _KEPT_PIXELS)
         depth, owners = self.depth[::step, ::step].copy(), (self.owners[::step, ::step] > 0).astype(np.uint8)
-        return replace(self, depth=depth, intrinsics=self.intrinsics / [[step], [step], [1]], owners=owners)
+        robot = None if self.robot is None else self.robot[::step, ::step].copy()
+        return replace(
+            self, depth=depth, intrinsics=self.intrinsics / [[step], [step], [1]], owners=owners, robot=robot
+        )
 
     def plane_in_pixels(self, plane: Array) -> Array:
         """(a, b, c, d), such that a pixel's height above the plane is depth * (a * column + b * row + c) + d."""
@@ -150,6 +155,7 @@ class View:
         nearest = _pooled(np.where(depth > 0, depth, np.float32(np.inf)), step, np.minimum)
         own, holes = _pooled(own, step, np.logical_or), np.isinf(nearest)
         nearest[holes] = 0
+        robot = None if self.robot is None else _pooled(_cropped(self.robot, top, left, shape), step, np.logical_or)
         if self.has_background and (others := ~own & ~holes).any():
             rows, columns = (
                 first + step * np.arange(count) for first, count in zip((top, left), own.shape, strict=True)
@@ -159,10 +165,13 @@ class View:
                 (columns >= 0) & (columns + step <= self.depth.shape[1]),
             )
             source = ndimage.distance_transform_edt(~others, return_distances=False, return_indices=True)
-            nearest = np.where(holes & ~own, nearest[tuple(source)], nearest) * (in_image | own)
+            shadows = holes & ~own if robot is None else holes & ~own & ~robot
+            nearest = np.where(shadows, nearest[tuple(source)], nearest) * (in_image | own)
         shift = (step - 1) / 2
         to_cells = np.array([[1, 0, -left - shift], [0, 1, -top - shift], [0, 0, step]]) / step
-        return replace(self, depth=nearest, intrinsics=to_cells @ self.intrinsics, owners=own.astype(np.uint8))
+        return replace(
+            self, depth=nearest, intrinsics=to_cells @ self.intrinsics, owners=own.astype(np.uint8), robot=robot
+        )
 
     def silhouette(self, cluster: int) -> Array:
         """(N, 3): directions from the sensor to the ends of each row of a cluster's mask."""

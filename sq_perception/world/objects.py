@@ -16,6 +16,7 @@ from sq_perception.geometry.superquadric import Mesh, Superquadric
 from sq_perception.tracking.track import Track
 from sq_perception.view.view import View
 from sq_perception.world.envelopes import fitted_envelope, points_beyond
+from sq_perception.world.observations import Observation
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +102,8 @@ class Snapshot:
     """The latest from each camera."""
     background: Sequence[Array] = ()
     """For each camera of this frame, a sample of its points outside the clusters."""
+    observations: Sequence[Observation] = ()
+    """What each camera of this frame saw."""
 
     def support_of(self, identity: int) -> Array | None:
         """This frame's support plane, or else that on which the object was last seen."""

@@ -11,6 +11,8 @@ from sq_perception.config import Config
 from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.planes import as_plane, transform_plane
+from sq_perception.robot.removal import Removal
+from sq_perception.robot.self_filter import Remover
 from sq_perception.stamps import SECOND
 from sq_perception.transforms import TransformError
 from sq_perception.view.images import DepthImage, split_by_mask
@@ -28,6 +30,10 @@ class Observation:
     segmentation: Segmentation
     viewpoint: Array | None
     view: View | None
+    stamp: int
+    pose: Array
+    """4x4, from the frame `camera`."""
+    removals: Sequence[Removal] = ()
 
 
 def camera_of(item: Input, config: Config) -> str:
@@ -39,7 +45,7 @@ def given_support_plane(config: Config) -> Array | None:
 
 
 def observe(
-    inputs: Sequence[Input], frame_id: str, config: Config, lookup: Lookup
+    inputs: Sequence[Input], frame_id: str, config: Config, lookup: Lookup, remove: Remover
 ) -> tuple[list[Observation], list[str]]:
     """One for each camera, and warnings, such as why an input was left out. Raises the first cause if all were."""
     limits = config.input
@@ -53,7 +59,7 @@ def observe(
     for item in inputs:
         try:
             if item.frame_id not in missing:  # each attempt waits for TF
-                observation = _observe(item, frame_id, config, lookup, alone=sent[camera_of(item, config)] == 1)
+                observation = _observe(item, frame_id, config, lookup, remove, sent[camera_of(item, config)] == 1)
                 cameras.setdefault(observation.camera, []).append(observation)
         except InputError as error:
             errors.append(error)
@@ -69,18 +75,30 @@ def observe(
     return observations, [f"a cloud was left out: {error}" for error in errors] + warnings
 
 
-def _observe(item: Input, frame_id: str, config: Config, lookup: Lookup, alone: bool) -> Observation:
+def _observe(item: Input, frame_id: str, config: Config, lookup: Lookup, remove: Remover, alone: bool) -> Observation:
     if not item.frame_id:
         raise InputError("its header.frame_id is empty")
     camera, to_output = camera_of(item, config), _transform(lookup, frame_id, item.frame_id, item.stamp)
-    viewpoint = (to_output if camera == item.frame_id else _transform(lookup, frame_id, camera, item.stamp))[:3, 3]
+    pose = to_output if camera == item.frame_id else _transform(lookup, frame_id, camera, item.stamp)
+    viewpoint = pose[:3, 3]
+    removal = remove(item, camera, to_output, viewpoint)
+    segmentation, view = _split(removal.rest if removal else item, to_output, viewpoint, config, alone)
+    if removal and view:
+        view = removal.marked(view)
+    is_view, removals = config.frames.use_viewpoint, [removal] if removal else []
+    return Observation(camera, segmentation, viewpoint if is_view else None, view, item.stamp, pose, removals)
+
+
+def _split(
+    item: Input, to_output: Array, viewpoint: Array, config: Config, alone: bool
+) -> tuple[Segmentation, View | None]:
     is_view = config.frames.use_viewpoint
     if isinstance(item, DepthImage) and item.mask is not None and not config.segmenter.enabled:
         segmentation, image = split_by_mask(item, to_output, config.input)
-        return Observation(camera, segmentation, viewpoint if is_view else None, image if is_view else None)
+        return segmentation, image if is_view else None
 
     cloud, to_cloud = item.as_cloud() if isinstance(item, DepthImage) else item, np.linalg.inv(to_output)
-    sensor = np.zeros(3) if camera == item.frame_id else transform_points(to_cloud, viewpoint)
+    sensor = np.zeros(3) if camera_of(item, config) == item.frame_id else transform_points(to_cloud, viewpoint)
     if config.segmenter.enabled or cloud is not item:
         plane = given_support_plane(config)
         segmentation = segment_workspace(
@@ -91,13 +109,13 @@ def _observe(item: Input, frame_id: str, config: Config, lookup: Lookup, alone: 
     view = None
     if is_view and alone:
         view = item.view(segmentation) if isinstance(item, DepthImage) else view_of(cloud, segmentation, sensor)
-    if item.frame_id != frame_id:
+    if not np.array_equal(to_output, np.eye(4)):
         clusters = [transform_points(to_output, points) for points in segmentation.clusters]
         segmentation = replace(
             segmentation, clusters=clusters, background=transform_points(to_output, segmentation.background)
         )
         view = view and view.transformed(to_output)
-    return Observation(camera, segmentation, viewpoint if is_view else None, view)
+    return segmentation, view
 
 
 def _joined(pieces: Sequence[Observation]) -> Observation:
@@ -115,7 +133,9 @@ def _joined(pieces: Sequence[Observation]) -> Observation:
     viewpoint, view = pieces[0].viewpoint, None
     if viewpoint is not None and clusters:
         view = view_of(Cloud(np.vstack(clusters)), Segmentation(clusters, labels, background[:0], owners), viewpoint)
-    return Observation(pieces[0].camera, Segmentation(clusters, labels, background, None, warnings), viewpoint, view)
+    segmentation = Segmentation(clusters, labels, background, None, warnings)
+    removals = [removal for piece in pieces for removal in piece.removals]
+    return replace(pieces[0], segmentation=segmentation, view=view, removals=removals)
 
 
 def _transform(lookup: Lookup, target: str, source: str, stamp: int) -> Array:

@@ -12,6 +12,7 @@ from sq_perception.errors import InputError
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array
 from sq_perception.images.mixups import MixupWatch
+from sq_perception.robot.self_filter import RobotSource, SelfFilter
 from sq_perception.scene.instances import Instances
 from sq_perception.scene.support_plane import still_holds
 from sq_perception.stamps import SECOND
@@ -57,6 +58,7 @@ class Pipeline:
         self._tracker = Tracker(config.tracking, config.fit)
         self._tracker.parts_runner = parts_runner
         self._mixups = MixupWatch()
+        self._self_filter = SelfFilter()
         self.reset()
 
     def reset(self) -> None:
@@ -72,7 +74,7 @@ class Pipeline:
         self._objects = {number: item for number, item in self._objects.items() if number != identity}
         return self._tracker.forget(identity)
 
-    def process(self, clouds: Sequence[Input], behind: bool = False) -> Snapshot:
+    def process(self, clouds: Sequence[Input], behind: bool = False, robot: RobotSource | None = None) -> Snapshot:
         """Takes a frame of clouds or depth images, as from `Gatherer`. After an InputError the tracks are as they were.
 
         behind: frames were skipped before this one, so the input is faster than the stamps show.
@@ -80,8 +82,11 @@ class Pipeline:
         marks = [time.perf_counter()]
         frame_id, stamps = self._output_frame(clouds), self._stamps(clouds)
         restart = self._timeline.reason_to_restart(stamps, frame_id)
-        observations, warnings = observe(clouds, frame_id, self.config, self._lookup)
-        warnings += self._mixups.warnings(clouds, frame_id, self.config, self._lookup)
+        remove = self._self_filter.remover(robot, frame_id, self._views, self.config)
+        observations, warnings = observe(clouds, frame_id, self.config, self._lookup, remove)
+        warnings += self._mixups.warnings(clouds, frame_id, self.config, self._lookup) + self._self_filter.take_notes()
+        for identity in self._self_filter.mistaken({number: item.points for number, item in self._objects.items()}):
+            self.forget(identity)
         marks.append(time.perf_counter())
         support_plane = self._support_plane(observations, None if restart else self._last_plane)
         marks.append(time.perf_counter())
@@ -116,6 +121,7 @@ class Pipeline:
             objects=self._objects,
             views=list(self._views.values()),
             background=[each.segmentation.background for each in observations],
+            observations=observations,
         )
 
     def _track(

@@ -12,6 +12,7 @@ from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import as_pose
 from sq_perception.grasping import Grasp
+from sq_perception.robot import PosedRobot
 from sq_perception.stamps import SECOND
 from sq_perception.view.images import DepthImage
 from sq_perception.world.grasps import grasps_of
@@ -47,6 +48,7 @@ class World:
         camera_pose: ArrayLike | None = None,
         *,
         camera: str = "",
+        robot: PosedRobot | None = None,
     ) -> list[WorldObject]:
         """Take one frame, and return `objects`. After an InputError they are as they were.
 
@@ -55,7 +57,10 @@ class World:
         stamp: seconds.
         camera_pose: 4x4, from the optical frame to the world; without it the world is the camera's frame.
         camera: a name for each of several cameras whose stamps may be out of order.
+        robot: from `Robot.at`. Its pixels hide what is behind them, and are neither object nor obstacle.
         """
+        if robot is not None and not isinstance(robot, PosedRobot):
+            raise InputError(f"robot must be what Robot.at(link_poses) returns, not a {type(robot).__name__}")
         if not isinstance(stamp, Real) or not math.isfinite(stamp):
             raise InputError(f"stamp must be a finite number of seconds, not {stamp!r}")
         image = DepthImage.of(depth, intrinsics, mask, round(float(stamp) * SECOND), f"camera {camera}")
@@ -66,7 +71,7 @@ class World:
                 replace(self.config.input, new_object_rate=0.0),
             )
             self._pipeline.config, self._config_in_use = replace(self.config, frames=frames, input=limits), self.config
-        self.snapshot = self._pipeline.process([image])
+        self.snapshot = self._pipeline.process([image], robot=None if robot is None else lambda *_: robot)
         return self.objects
 
     def plan_grasps(self, identity: int) -> list[Grasp]:

@@ -19,18 +19,20 @@ from sq_perception.transforms import TransformBuffer, TransformError
 
 
 class TransformListener:
-    """Fed by the executor, and asked from the fitting thread. It subscribes only while some frame is named."""
+    """Fed by the executor, and asked from the fitting thread. It subscribes only while some frame is named, or
+    there is a robot."""
 
     def __init__(self, node: Node, config: Config) -> None:
         self._node = node
         self._buffer = TransformBuffer(transform_store())
         self._arrived = threading.Condition()
         self._subscriptions: list[Any] = []
+        self.has_robot = False
         self.configure(config)
 
     def configure(self, config: Config) -> None:
         self._timeout, self._own_prefix = config.frames.transform_timeout, frame_prefix(self._node, config)
-        if not (config.frames.target_frame or config.frames.sensor_frame):
+        if not (config.frames.target_frame or config.frames.sensor_frame or (self.has_robot and config.robot.enabled)):
             self.close()
         elif not self._subscriptions:
             latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -41,9 +43,9 @@ class TransformListener:
                 ),
             ]
 
-    def lookup(self, target: str, source: str, stamp: int) -> Array:
+    def lookup(self, target: str, source: str, stamp: int, wait: bool = True) -> Array:
         """Waits up to transform_timeout, since a cloud often outruns its transform."""
-        deadline = time.monotonic() + self._timeout
+        deadline = time.monotonic() + self._timeout * wait
         with self._arrived:
             while True:
                 try:

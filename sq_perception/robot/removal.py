@@ -1,0 +1,140 @@
+"""A depth image or a cloud without the robot, and its view with the robot's pixels marked."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sq_perception.clouds.cloud import Cloud, Segmentation, as_float, has_depth, valid_points
+from sq_perception.clouds.labels import label_field
+from sq_perception.config import Config
+from sq_perception.geometry.arrays import Array, Indices, Mask, transform_points
+from sq_perception.geometry.sampling import spread
+from sq_perception.robot.pixels import RobotPixels, find_robot
+from sq_perception.robot.zones import CLEAR, ON, Link
+from sq_perception.view.images import DepthImage
+from sq_perception.view.projection import view_of
+from sq_perception.view.sensor import SensorModel
+from sq_perception.view.view import View
+
+
+@dataclass(frozen=True, eq=False)
+class Removal:
+    """The arrays have a value for each pixel or point of the input."""
+
+    given: Cloud | DepthImage
+    rest: Cloud | DepthImage
+    to_output: Array
+    zones: Indices
+    touching: Mask
+    padding: float
+    fronts: Array | None = None
+    """For an image: its depth, with that of the padded robot at the robot's pixels."""
+
+    def marked(self, view: View) -> View:
+        """A view of the rest in the output frame, with the robot back in it to hide what is behind it."""
+        robot = self.zones > CLEAR
+        if self.fronts is not None:
+            depth = self.fronts
+        else:
+            pixels, depths = view.project(transform_points(self.to_output, self.points()[0]))
+            if isinstance(self.given, Cloud) and self.given.shape == view.depth.shape:
+                pixels = np.flatnonzero(robot)[has_depth(as_float(self.given.points[robot]))]
+            else:
+                robot = np.zeros(view.depth.size, bool)
+            depth, is_vacant = view.depth.copy(), (pixels >= 0) & (view.depth.take(pixels) == 0)
+            depth.put(pixels[is_vacant], np.maximum(depths - self.padding, depths / 2)[is_vacant])
+            robot.put(pixels[is_vacant], True)
+        robot = robot.reshape(depth.shape)
+        np.copyto(view.owners, 0, where=robot)
+        return replace(view, depth=depth, robot=robot)
+
+    def points(self) -> tuple[Array, Mask]:
+        """What was removed, in the input's frame, and which of it lies on a link rather than beside one."""
+        cloud = self.given if isinstance(self.given, Cloud) else self.given.as_cloud()
+        removed = np.flatnonzero(self.zones > CLEAR)
+        valid = has_depth(points := as_float(cloud.points[removed]))
+        return points[valid], self.zones.take(removed[valid]) == ON
+
+
+def from_image(
+    image: DepthImage, to_output: Array, links: Sequence[Link], sensor: SensorModel, config: Config
+) -> Removal | None:
+    """The links are in the image's frame."""
+    labels = None if config.segmenter.enabled else image.mask
+    if (found := find_robot(image.depth, image.intrinsics, labels, links, sensor)) is None:
+        return None
+    robot, depth, fronts = found.zones > CLEAR, image.depth.copy(), image.depth.copy()
+    np.copyto(depth[found.box], 0, where=robot)
+    np.copyto(fronts[found.box], found.fronts, where=robot)
+    if labels is not None:
+        labels = labels.copy()
+        nothing = np.array(config.input.background[:1] or 0)
+        np.copyto(labels[found.box], nothing, where=robot, casting="unsafe")
+    zones, touching = _whole(found, depth.shape)
+    return Removal(image, replace(image, depth=depth, mask=labels), to_output, zones, touching, 0.0, fronts)
+
+
+def from_cloud(
+    cloud: Cloud,
+    to_output: Array,
+    viewpoint: Array,
+    links_in: Callable[[Array], Sequence[Link]],
+    sensor: SensorModel,
+    config: Config,
+) -> Removal | None:
+    """Points that no view from `viewpoint` shows, as in a fused cloud, go if they are within the padding.
+
+    links_in: the links in an optical frame, given the 4x4 from the cloud's frame to it.
+    """
+    count, name = len(cloud.points), None if config.segmenter.enabled else label_field(cloud, config.input)
+    unlabelled = Segmentation([], [], valid_points(cloud.points[spread(count, 200)]), np.zeros(count, np.int32))
+    view = view_of(cloud, unlabelled, viewpoint) if config.frames.use_viewpoint else None
+    to_camera = np.eye(4) if view is None else np.linalg.inv(view.pose)
+    if not (links := links_in(to_camera)):
+        return None
+    if view is not None and view.depth.shape == cloud.shape:
+        labels = None if name is None else cloud.fields[name].reshape(cloud.shape)
+        zones, touching = _whole(find_robot(view.depth, view.intrinsics, labels, links, sensor), cloud.shape)
+    else:
+        zones, touching = _of_points(cloud, name, view, to_camera, links, sensor)
+    if not len(removed := np.flatnonzero(zones > CLEAR)):
+        return None
+    points, fields = np.array(cloud.points.T, np.result_type(cloud.points.dtype, "f"), order="C"), dict(cloud.fields)
+    if name is not None:  # which label is the background is told by the points without depth
+        sample = spread(count, 200)
+        for missing in sample[~has_depth(as_float(cloud.points[sample]))][:1]:
+            fields[name] = np.where(zones > CLEAR, fields[name][missing], fields[name])
+    points[:, removed] = np.nan
+    rest = replace(cloud, points=points.T, fields=fields)
+    return Removal(cloud, rest, to_output, zones, touching, max(link.padding for link in links))
+
+
+def _of_points(
+    cloud: Cloud, name: str | None, view: View | None, to_camera: Array, links: Sequence[Link], sensor: SensorModel
+) -> tuple[Indices, Mask]:
+    points = as_float(cloud.points)
+    zones, touching, unshown = np.zeros(len(points), np.uint8), np.zeros(len(points), bool), has_depth(points)
+    if view is not None:
+        pixels, depths = view.project(points)
+        with np.errstate(invalid="ignore"):
+            shown = unshown & (pixels >= 0) & (np.abs(view.depth.take(pixels) - depths) < sensor.tolerance(depths))
+        labels: NDArray[Any] | None = None
+        if name is not None:
+            labels = np.zeros(view.depth.shape, cloud.fields[name].dtype)
+            labels.put(pixels[shown], cloud.fields[name][shown])
+        found = _whole(find_robot(view.depth, view.intrinsics, labels, links, sensor), view.depth.shape)
+        zones[shown], touching[shown] = (each.take(pixels[shown]) for each in found)
+        unshown &= ~shown
+    rest = transform_points(to_camera, points[unshown])
+    zones[unshown] = np.max([link.zones_of(rest) for link in links], axis=0)
+    return zones, touching
+
+
+def _whole(found: RobotPixels | None, shape: tuple[int, ...]) -> tuple[Indices, Mask]:
+    zones, touching = np.zeros(shape, np.uint8), np.zeros(shape, bool)
+    if found is not None:
+        zones[found.box], touching[found.box] = found.zones, found.touching
+    return zones.ravel(), touching.ravel()
