@@ -2,7 +2,7 @@
 <package format="3">
   <name>sq_perception</name>
   <version>0.1.0</version>
-  <description>Fits superquadrics to segmented point clouds and tracks them, with RViz markers and TF frames.</description>
+  <description>Turns depth images, with masks or without, or point clouds into tracked superquadrics, with markers, TF frames, collision shapes and grasps.</description>
   <maintainer email="maintainers@example.invalid">sq_perception maintainers</maintainer>
   <license>Apache-2.0</license>
 

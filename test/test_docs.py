@@ -1,9 +1,12 @@
-"""The manual's Python runs, and its links lead somewhere."""
+"""The manual's Python runs, its commands parse, and its links lead somewhere."""
 
 import re
+import shlex
 from pathlib import Path
 
 import pytest
+
+from sq_perception.cli.main import _parser
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,3 +36,9 @@ def test_every_link_has_a_target(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_every_command_line_has_valid_options():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    lines = re.findall(r"^ *sq-perception ((?:fit|decompose|track|show) .*)", manual, re.MULTILINE)
+    assert lines and all(_parser().parse_args(shlex.split(line, comments=True)).run for line in lines)

@@ -64,7 +64,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sq-perception node",
         usage="%(prog)s [OPTION...] [--ros-args [-r clusters:=TOPIC] [-p NAME:=VALUE] [--params-file FILE] ...]",
-        description="Run the ROS 2 node: clouds or images in; superquadrics, markers and TF out. See docs/node.md.",
+        description="Run the ROS 2 node: images or clouds in; superquadrics, markers and TF out. See docs/node.md.",
     )
     parser.add_argument(
         "--override",

@@ -25,6 +25,7 @@ from sq_perception.ros.outputs.known import KnownObjects
 from sq_perception.ros.outputs.markers import Markers
 from sq_perception.ros.outputs.output import OutputThread, has_audience
 from sq_perception.ros.outputs.planning_scene import PlanningScene
+from sq_perception.ros.outputs.points import Points
 from sq_perception.ros.outputs.serialised import object_frames, superquadric_array
 from sq_perception.ros.parameters import declare_parameters, watch_parameters
 from sq_perception.ros.stream import Stream
@@ -93,7 +94,7 @@ class SuperquadricNode(LifecycleNode):
     def _make_outputs(self) -> None:
         config, known = self._config, self._known
         outputs = [Markers(self, config), PlanningScene(self, config, known), GraspService(self, config, known)]
-        self._outputs = OutputThread([*outputs, Clouds(self, config)], known, self.log.crash)
+        self._outputs = OutputThread([*outputs, Clouds(self, config), Points(self, config)], known, self.log.crash)
 
     def _start_stream(self) -> None:
         assert self._outputs is not None

@@ -6,13 +6,15 @@ import numpy as np
 import PIL.Image
 from bench import CAMERA, LATCHED, STEP, view_of
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
+from tf2_msgs.msg import TFMessage
 
 from sq_perception.demo.images import image_message, info_message, millimetres
 from sq_perception.ros import from_message
 from sq_perception.ros.messages import header_message
 from sq_perception.simulation import DepthCamera, surface_gap, tabletop
 from sq_perception.stamps import SECOND, nanoseconds
+from sq_perception.transforms.frame_tree import matrix_of, seven_numbers
 
 IMAGES = {"input.mode": "images", "input.new_object_rate": 0, "parts.enabled": False}
 TRUTHS = tabletop(0)[:3]
@@ -132,3 +134,24 @@ def test_two_cameras_one_of_them_compressed_feed_one_set_of_objects_and_a_silent
         node.publisher(f"{name}/mask", kind=Image).publish(image_message(header, view.labels.astype("u1")))
         items = node.answer(depth, publisher=depths).superquadrics
         assert [item.id for item in items] == [1, 2, 3] and misplacement(items, TRUTHS, np.eye(4)) < 0.01
+
+
+def test_a_viewer_gets_points_and_a_level_frame_from_a_camera_without_tf(start):
+    node = start(IMAGES, namespace="/cell", connect=False)
+    clouds = node.listen(PointCloud2, "/cell/superquadric_points")
+    frames = node.listen(TFMessage, "/tf_static", qos=LATCHED)
+    header = node.header()
+    node.publisher("camera_info", kind=CameraInfo).publish(info_message(header, CAMERA))
+    node.publisher("mask", kind=Image).publish(image_message(header, VIEW.labels.astype("u1")))
+    node.answer(image_message(header, millimetres(VIEW)), publisher=node.publisher("depth", kind=Image))
+    node.harness.wait(lambda: clouds and frames)
+
+    (link,) = frames[0].transforms
+    assert (link.header.frame_id, link.child_frame_id) == ("camera", "cell/sq_perception_view")
+    view = CAMERA.camera_to_world @ matrix_of(seven_numbers(link.transform.translation, link.transform.rotation))
+    assert view[2, 2] > 0.999 and abs(view[2, 3]) < 0.005 and np.linalg.norm(view[:2, 3]) < 0.2
+    records = np.frombuffer(clouds[0].data, [("point", "<f4", 3), ("rgb", "<u4")])
+    heights = records["point"] @ CAMERA.camera_to_world[2, :3] + CAMERA.camera_to_world[2, 3]
+    is_grey = records["rgb"] == 0x999999
+    assert clouds[0].header == header and len(set(records["rgb"])) == 4
+    assert np.median(np.abs(heights[is_grey])) < 0.005 < np.median(heights[~is_grey])

@@ -59,7 +59,7 @@ class Markers(Output):
 
     def _show(self, frame: Snapshot) -> None:
         started = time.monotonic()
-        self._stamp, self._frame_id, up = frame.stamp, frame.frame_id, _up(frame)
+        self._stamp, self._frame_id, up = frame.stamp, frame.frame_id, up_in(frame, self.config)
         before, self._shown, markers = self._shown, {}, []
         poses = pose_rows([item.superquadric.pose for item in frame.objects.values()])
         for (number, item), pose in zip(frame.objects.items(), poses, strict=True):
@@ -153,7 +153,8 @@ def _form_of(solid: Superquadric) -> bytes:
     return solid.size.tobytes() + solid.shape.tobytes() + solid.taper.tobytes() + solid.bend.tobytes()
 
 
-def _up(frame: Snapshot) -> Array:
+def up_in(frame: Snapshot, config: Config) -> Array:
     if frame.table is not None:
         return frame.table[:3]
-    return np.array([0.0, -1.0, 0.0] if "optical" in frame.frame_id else [0.0, 0.0, 1.0])
+    is_optical = "optical" in frame.frame_id or (config.input.mode == "images" and not config.frames.target_frame)
+    return np.array([0.0, -1.0, 0.0] if is_optical else [0.0, 0.0, 1.0])
