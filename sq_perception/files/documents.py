@@ -16,6 +16,7 @@ from sq_perception.files.formats.text import decode
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 BINARY = (npy.MAGIC, b"PK\3\4")
 _SEPARATORS = re.compile(r"""[\s,;|"'\[\]()]+""")
+_TITLES = re.compile(r"\A(sep=.\n)?([A-Za-z][^:=\n]*:? *\n[\s,;]*){0,3}(\w+ *=)?")
 _LONGEST_YAML = 4_000_000  # letters, which PyYAML reads in some seconds
 _LARGEST_ARRAY = 4096  # bytes; an archive's larger arrays are images or points
 
@@ -27,9 +28,8 @@ def parse_document(data: bytes) -> Any:
     if data.startswith(BINARY):
         return _archive(data)
     text = decode(data)
-    words = [word for word in _SEPARATORS.split(re.sub(r"#.*|array", "", text)) if word]
-    if all(re.fullmatch(NUMBER, word) for word in words):
-        return words
+    if (numbers := _bare_numbers(text)) is not None:
+        return numbers
     try:
         if text.lstrip().startswith("<"):
             return _element(ElementTree.fromstring(text.strip()))
@@ -38,6 +38,16 @@ def parse_document(data: bytes) -> Any:
         raise InputError(f"it has a syntax error: {error}") from error
     except RecursionError as error:
         raise InputError("it is nested without end") from error
+
+
+def _bare_numbers(text: str) -> list[str] | None:
+    """As NumPy prints or saves them, or a spreadsheet does, perhaps under a title."""
+    text = _TITLES.sub("", re.sub(r"#.*|(np\.)?array|dtype=\w+", "", text).lstrip())
+    cells = re.split(r"[\s;]+", text.strip())
+    if all(re.fullmatch(r"-?\d+(,\d+)?", cell) for cell in cells):
+        return [cell.replace(",", ".") for cell in cells]
+    words = [word for word in _SEPARATORS.split(text) if word]
+    return words if all(re.fullmatch(NUMBER, word) for word in words) else None
 
 
 def _archive(data: bytes) -> dict[str, Any]:
