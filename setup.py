@@ -56,7 +56,7 @@ setup(
     ext_modules=[extension(folder) for folder in sorted(glob("sq_perception/**/native", recursive=True))],
     data_files=[
         ("share/ament_index/resource_index/packages", glob("resource/sq_perception")),
-        ("lib/sq_perception", ["libexec/superquadric_node"]),
+        ("lib/sq_perception", sorted(glob("libexec/*"))),
         *shared("package.xml", "launch/*", "config/*", "sq_perception_msgs/*", "sq_perception_msgs/*/*"),
     ],
 )

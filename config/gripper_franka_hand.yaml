@@ -19,3 +19,6 @@
       open_positions: [0.04]
       closed_positions: [0.0]
       effort: 20.0
+      touch_links: [panda_leftfinger, panda_rightfinger]
+      # MoveIt attaches an object where it lay, so closing must not slide it out of its envelope.
+      max_push: 0.005

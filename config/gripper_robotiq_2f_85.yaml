@@ -19,4 +19,9 @@
       finger_joints: [robotiq_85_left_knuckle_joint]
       open_positions: [0.0]
       closed_positions: [0.7929]
+      # A linkage moves the pads, so their gap is not linear in the knuckle's angle.
+      half_open_positions: [0.4257]
       effort: 50.0
+      touch_links: [robotiq_85_left_finger_tip_link, robotiq_85_right_finger_tip_link]
+      # MoveIt attaches an object where it lay, so closing must not slide it out of its envelope.
+      max_push: 0.005

@@ -177,6 +177,8 @@
       support_border: 0.1
       # Check and repair the scene through move_group's services, where they exist.
       reconcile: true
+      # Other objects of the scene that a held object may be put down on.
+      # support_surfaces: [shelf]
 
     grasping:
       # Gap between the pads of the open gripper.
@@ -221,3 +223,11 @@
       effort: 0.0
       # Length of the lift after a grasp.
       retreat_distance: 0.1
+      # Axis of the cone within which the hand approaches, in the objects' frame.
+      approach_direction: [0.0, 0.0, -1.0]
+      # Half-angle of that cone, in radians; pi is no limit.
+      max_approach_angle: 3.1416
+      # The joints' positions at half the opening, if not midway.
+      # half_open_positions: [0.02]
+      # Links that may touch the object that is picked: the fingers.
+      # touch_links: [left_finger, right_finger]

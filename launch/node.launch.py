@@ -8,7 +8,8 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from sq_perception.config.launch import VIEW_FRAME, node_arguments
+from sq_perception.config.collision import SHAPES
+from sq_perception.config.launch import VIEW_FRAME, gripper_files, node_arguments
 
 CONFIG = Path(get_package_share_directory("sq_perception")) / "config"
 SWITCH = ["", "true", "false", "True", "False"]
@@ -29,6 +30,14 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "target_frame", default_value="", description="Frame to publish in, if not the parameter file's."
             ),
+            DeclareLaunchArgument("gripper", default_value="", description="A shipped gripper, or a parameter file."),
+            DeclareLaunchArgument(
+                "collision",
+                default_value="",
+                choices=["", *SHAPES],
+                description="Keep MoveIt's scene, with this shape.",
+            ),
+            switch("support", "Add the table under the objects to MoveIt's scene."),
             switch("segment", "The input is a raw depth cloud: find the objects on the table."),
             switch("large_clouds", "The publisher has the Fast DDS profile for large clouds."),
             switch("use_sim_time", "Follow /clock."),
@@ -60,7 +69,7 @@ def nodes(context):
             package="sq_perception",
             executable="superquadric_node",
             arguments=node_arguments(text, parameter_file),
-            parameters=[str(parameter_file)],
+            parameters=[str(parameter_file), *gripper_files(text("gripper"), CONFIG)],
             remappings=[("clusters", text("input") or "clusters")],
             output="screen",
             **common,

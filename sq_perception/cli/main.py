@@ -20,6 +20,7 @@ from sq_perception.input_warning import InputWarning
 
 _ROS_COMMANDS = {
     "node": ("sq_perception.ros.main", "run the ROS 2 node; takes --ros-args"),
+    "pick": ("sq_perception.ros.pick.main", "have MoveIt pick an object up and put it down"),
     "demo": ("sq_perception.demo.main", "run the node on a simulated camera or a labelled file, and draw the result"),
 }
 _EPILOG = """\

@@ -9,18 +9,17 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
 
+from sq_perception.collision.convex import Convex
 from sq_perception.collision.hidden_space import hidden_reach
 from sq_perception.collision.mesh import polytope_around
 from sq_perception.collision.observed import Observed
 from sq_perception.collision.pieces import Piece, pieces_of
 from sq_perception.geometry.arrays import Array
-from sq_perception.geometry.planes import heights
 from sq_perception.geometry.superquadric import Mesh, Superquadric
 
 _SENSOR_ERROR = 0.0055  # metres at a range of one; it grows with the square, as a stereo camera's does
 _FARTHEST = 2.0  # the range beyond which it is taken to grow no more
 _COARSEST = 0.01  # the least tolerance of a mesh, as a share of its largest half-length
-_BLOCK = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +41,9 @@ class Polytope:
         vertices, faces = polytope_around(core, self.padding, tolerance)
         return Mesh(vertices @ self.axes.T, faces)
 
-    def gaps(self, points: Array) -> Array:
-        """How far each point lies beyond the mesh's planes; negative inside."""
-        blocks = np.array_split(points, len(points) // _BLOCK + 1)
-        return np.concatenate([heights(self._planes, block).max(axis=0) for block in blocks])
-
     @cached_property
-    def _planes(self) -> Array:
-        return np.unique(ConvexHull(self.mesh.vertices).equations.round(8), axis=0)
+    def convex(self) -> Convex:
+        return Convex(self.mesh.vertices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +63,14 @@ class Envelope:
     def meshes(self) -> list[Mesh]:
         return [polytope.mesh for polytope in self.polytopes]
 
+    @property
+    def pieces(self) -> list[Convex]:
+        return [polytope.convex for polytope in self.polytopes]
+
     def outside(self, points: Array) -> Array:
         """Those of the points that it does not hold."""
         for polytope in self.polytopes:
-            points = points[polytope.gaps(points) > 0] if len(points) else points
+            points = points[polytope.convex.gaps(points) > 0] if len(points) else points
         return points
 
     def including(self, points: Array) -> Envelope:
@@ -93,7 +91,7 @@ class Envelope:
     def reach_beyond(self, other: Envelope) -> float:
         """How far it sticks out of another, the corners of its meshes aside; negative if it lies within."""
         return max(
-            float(np.min([theirs.gaps(mine.core) for theirs in other.polytopes], axis=0).max()) + mine.padding
+            float(np.min([theirs.convex.gaps(mine.core) for theirs in other.polytopes], axis=0).max()) + mine.padding
             for mine in self.polytopes
         )
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sq_perception.config.setting import Group, setting
+from sq_perception.config.setting import Group, check_names, setting
 
 SHAPES = ("mesh", "box", "cylinder", "sphere")
 _ID = (-1, 2**32 - 1)
@@ -24,3 +24,8 @@ class CollisionConfig(Group):
     support: bool = setting(False, "Also add the support plane, as a box under the objects.")
     support_border: float = setting(0.1, "How far that box reaches beyond the objects, in metres.", (0.0, 100.0))
     reconcile: bool = setting(True, "Check and repair the scene through move_group's services, where they exist.")
+    support_surfaces: tuple[str, ...] = setting((), "Other objects of the scene that a held object may be put down on.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_names(self, "support_surfaces")

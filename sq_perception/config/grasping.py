@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from math import isfinite
 from numbers import Real
 
-from sq_perception.config.setting import Group, setting
+from sq_perception.config.setting import Group, check_names, setting
 from sq_perception.errors import ConfigError
 
 _LENGTH = (1e-6, 1e6)
+_VECTORS = "tool_xyz", "tool_rpy", "approach_direction"
 
 
 @dataclass(frozen=True)
@@ -39,15 +40,22 @@ class GraspConfig(Group):
     squeeze: float = setting(0.01, "By how much the grasp posture is narrower than the object.", (0.0, 1e6))
     effort: float = setting(0.0, "Effort of each joint in the grasp posture; 0 leaves it out.", (0.0, 1e6))
     retreat_distance: float = setting(0.1, "Length of the lift after a grasp.", (0.0, 1e6))
+    approach_direction: tuple[float, ...] = setting(
+        (0.0, 0.0, -1.0), "Axis of the cone within which the hand approaches, in the objects' frame."
+    )
+    max_approach_angle: float = setting(3.1416, "Half-angle of that cone, in radians; pi is no limit.", (0.0, 3.1416))
+    half_open_positions: tuple[float, ...] = setting((), "The joints' positions at half the opening, if not midway.")
+    touch_links: tuple[str, ...] = setting((), "Links that may touch the object that is picked: the fingers.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not all(isinstance(name, str) and name for name in self.finger_joints):
-            raise ConfigError(f"finger_joints must be a list of names, not {list(self.finger_joints)!r}")
-        for name in ("tool_xyz", "tool_rpy", "open_positions", "closed_positions"):
+        check_names(self, "finger_joints", "touch_links")
+        for name in (*_VECTORS, "open_positions", "closed_positions", "half_open_positions"):
             values = getattr(self, name)
             if not all(isinstance(value, Real) and type(value) is not bool and isfinite(value) for value in values):
                 raise ConfigError(f"{name} must be a list of finite numbers, not {list(values)!r}")
-            if name.startswith("tool") and len(values) != 3:
+            if name in _VECTORS and len(values) != 3:
                 raise ConfigError(f"{name} must have three numbers, not {len(values)}")
             object.__setattr__(self, name, tuple(map(float, values)))
+        if not any(self.approach_direction):
+            raise ConfigError("approach_direction must not be zero")

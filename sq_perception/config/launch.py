@@ -20,10 +20,12 @@ def node_arguments(text: Callable[[str], str], parameter_file: Path) -> list[str
     """
     if not parameter_file.is_file():  # launch would only warn, and run with the defaults
         raise FileNotFoundError(f"params_file {parameter_file} does not exist")
-    switches = {"segmenter.enabled": "segment", "use_sim_time": "use_sim_time"}
+    switches = {"segmenter.enabled": "segment", "use_sim_time": "use_sim_time", "collision.support": "support"}
     overrides: dict[str, Any] = {key: text(name).lower() == "true" for key, name in switches.items() if text(name)}
     if text("target_frame"):
         overrides["target_frame"] = text("target_frame")
+    if text("collision"):
+        overrides |= {"collision.enabled": True, "collision.shape": text("collision")}
     if text("input") and not _listens_to_clusters(parameter_file):
         overrides["input.topics"] = ["clusters"]
     images = {f"input.{name}_topics": [text(name)] for name in ("depth", "camera_info", "mask") if text(name)}
@@ -38,6 +40,15 @@ def node_arguments(text: Callable[[str], str], parameter_file: Path) -> list[str
         json.dumps(overrides),
         *(["--large-clouds"] if text("large_clouds").lower() == "true" else []),
     ]
+
+
+def gripper_files(gripper: str, folder: Path) -> list[str]:
+    """The parameter file of a gripper that the folder has, or the user's own; none without a name."""
+    shipped = {path.stem.removeprefix("gripper_"): path for path in sorted(folder.glob("gripper_*.yaml"))}
+    path = shipped.get(gripper, Path(gripper).expanduser())
+    if gripper and not path.is_file():
+        raise FileNotFoundError(f"gripper must be {', '.join(shipped)} or a parameter file, not {gripper!r}")
+    return [str(path)] if gripper else []
 
 
 def _listens_to_clusters(parameter_file: Path) -> bool:

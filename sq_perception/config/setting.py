@@ -37,6 +37,12 @@ class Group:
             object.__setattr__(self, item.name, value)
 
 
+def check_names(group: Group, *keys: str) -> None:
+    for key in keys:
+        if not all(isinstance(name, str) and name for name in getattr(group, key)):
+            raise ConfigError(f"{key} must be a list of names, not {list(getattr(group, key))!r}")
+
+
 def _typed(name: str, value: Any, default: Any) -> Any:
     kind = type(default)
     accepted: Any = {float: Real, int: Integral, tuple: (tuple, list)}.get(kind, kind)

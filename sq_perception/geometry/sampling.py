@@ -2,12 +2,14 @@
 
 import itertools
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from sq_perception.geometry.arrays import Array, Indices
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_INSET = 0.999  # an edge has a sample for each of its faces, with that face's normal
 
 
 def spread(total: int, count: int) -> Indices:
@@ -29,6 +31,18 @@ def golden_shares(count: int) -> Array:
 def thinned(points: Array, count: int) -> Array:
     """At most `count` of the rows."""
     return points if len(points) <= count else points.take(spread(len(points), count), axis=0)
+
+
+@lru_cache(maxsize=256)
+def cube_grid(*counts: int) -> Array:
+    """On the faces of the cube from -1 to 1, with that many points along each axis."""
+    ticks, faces = [(np.arange(count) * (2 / (count - 1)) - 1) * _INSET for count in counts], []
+    for axis in range(3):
+        first, second = (axis + 1) % 3, (axis + 2) % 3
+        face = np.empty((2, counts[first], counts[second], 3))
+        face[..., axis], face[..., first], face[..., second] = [[[-1]], [[1]]], ticks[first][:, None], ticks[second]
+        faces.append(face.reshape(-1, 3))
+    return np.concatenate(faces)
 
 
 def triangle_areas(triangles: Array) -> Array:

@@ -35,13 +35,15 @@ def advanced(scene: GraspScene, frames: Frames, widths: Array) -> Frames:
         descents = np.maximum(-frames[:, Z] @ scene.support_plane[:3], 1e-3)
         spare = gripper.heights(frames, scene.support_plane) - config.clearance - 0.025 * pad
         floors = np.minimum(spare / descents, most)
-    usable = floors > _SHALLOWEST * widths
+    usable = (floors > _SHALLOWEST * widths) & scene.is_in_cone(frames)
     frames, widths, floors = frames[usable], widths[usable], floors[usable]
 
     step = max(_STEP * pad, (gripper.half_palm_span + config.clearance) / 100)
     side = int(min(scene.max_push, gripper.half_opening) / step)
     offsets = np.arange(-side, side + 1, dtype=np.float32) * np.float32(step)
     reaches = scene.sketch.reaches(frames, config.clearance, most, step, side + 2)
+    if scene.keep_out:
+        reaches = np.minimum(reaches, scene.keep_out.reaches(frames, most, step, side + 2))
     tight = reaches[:, 2:-2]
     roomy = np.minimum(np.minimum(reaches[:, :-4], reaches[:, 4:]), tight)  # with two steps to spare either way
     deepest, shallowest = np.array([floors, _SHALLOWEST * widths], np.float32)[..., None]

@@ -29,7 +29,8 @@ def antipodal_chords(scene: GraspScene, down: Array) -> Chords:
         np.vstack([axes[central], axes]),
         np.r_[widths[central], widths],
     )
-    if scene.support_plane is not None:  # along a sloping chord of a low object one finger would meet the table
+    # Along a sloping chord of a low object one finger would meet the table, and the hand would leave a narrow cone.
+    if scene.support_plane is not None or scene.cone_axis is not None:
         slopes = axes @ down
         sloping, levelled = np.flatnonzero(np.abs(slopes) > _NEARLY_LEVEL), np.flatnonzero(np.abs(slopes) < _STEEP)
         axes = np.vstack([unit(axes[levelled] - np.outer(slopes[levelled], down)), axes[sloping]])

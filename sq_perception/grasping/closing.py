@@ -20,7 +20,7 @@ class Closed(NamedTuple):
     """(N, 2, 3)."""
     scores: Array
     allowed: Mask
-    """Whether the grasp keeps the clearance and the friction cone."""
+    """Whether the grasp keeps to the clearance, the friction cone, the limit on the approach and the envelopes."""
 
     def take(self, rows: Indices) -> "Closed":
         return Closed._make(field[rows] for field in self)
@@ -64,7 +64,10 @@ def close(scene: GraspScene, frames: Frames) -> Closed:
         lever=lever(scene, (contacts[:, 0] + contacts[:, 1]) / 2),
         tilt=tilt(scene, frames),
     )
-    return Closed(frames, contacts, score(scene, measures), is_allowed(measures) & (widths > 0))
+    allowed = is_allowed(measures) & (widths > 0) & scene.is_in_cone(frames)
+    if scene.keep_out:
+        allowed[allowed] = scene.keep_out.gaps(frames[allowed], 0.1 * pad) >= 0
+    return Closed(frames, contacts, score(scene, measures), allowed)
 
 
 def _unseen(scene: GraspScene, contacts: Array, normals: Array) -> Array:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from sq_perception.config.grasping import GraspConfig
 from sq_perception.geometry.arrays import Array
@@ -43,6 +44,10 @@ class Gripper(NamedTuple):
         """How far from the fingertips the approach can touch anything."""
         return math.hypot(self.length, self.half_palm_span)
 
+    @property
+    def without_fingers(self) -> "Gripper":
+        return self._replace(half_pad=-self.reach)
+
     def heights(self, frames: Frames, plane: Array | None) -> Array:
         """Of the lowest corner above a plane, all along the approach."""
         if plane is None:
@@ -66,6 +71,13 @@ class Gripper(NamedTuple):
             moved[:3, 3] += pose[:3, :3] @ centre
             solids.append(Superquadric(np.add(size, margin), (0, 0), moved))
         return solids
+
+
+def grasp_in_tool(config: GraspConfig) -> Array:
+    """The pose of the grasp's frame in the tool link."""
+    pose = np.eye(4)
+    pose[:3] = np.column_stack([Rotation.from_euler("xyz", config.tool_rpy).as_matrix(), config.tool_xyz])
+    return pose
 
 
 def as_pose(frame: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -16,6 +17,8 @@ from sq_perception.geometry.superquadric import Superquadric, as_superquadric
 from sq_perception.grasping.closing import Closed
 from sq_perception.grasping.exact import made_exact
 from sq_perception.grasping.gripper import Gripper, Y, as_pose
+from sq_perception.grasping.keep_out import Envelopes, KeepOut
+from sq_perception.grasping.lift import can_lift
 from sq_perception.grasping.scene import GraspScene
 from sq_perception.grasping.search import alike, best_score, search
 from sq_perception.grasping.surroundings import among_solids, in_views
@@ -27,6 +30,9 @@ Solids = Superquadric | Iterable[Superquadric]
 
 _DEFAULTS = GraspConfig()
 _POOR = 0.4  # a best score that calls for a second guess at the shape
+_REFUSED = 0.4  # what is left of the score of a grasp that a motion planner would refuse
+_REPEATED = 0.5  # the same, when grasps are chosen for variety, for each that the hand is turned like
+_MOST_TRIES = 3  # for each grasp that is asked for
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +59,8 @@ def plan_grasps(
     config: GraspConfig = _DEFAULTS,
     views: Sequence[View] = (),
     background: ArrayLike | None = None,
+    envelopes: Envelopes | None = None,
+    varied: bool = False,
 ) -> list[Grasp]:
     """Distinct grasps of `target`, the best first; none when it does not fit the gripper or is hemmed in.
 
@@ -62,6 +70,9 @@ def plan_grasps(
 
     With `views`, oldest first, the clearance is kept from all that they show instead. The solids then only stand for
     what is hidden, and closing may slide the object by `config.max_push`.
+
+    A grasp that a motion planner with these `envelopes` would refuse ranks below all that it would accept. `varied` is
+    for an arm of unknown reach: it gives up some good grasps that are alike for others from different sides.
     """
     parts = _parts(target, "target")
     if not parts:
@@ -75,32 +86,56 @@ def plan_grasps(
     gripper = Gripper.of(config)
     body = Target.of(parts, _finite(points, "points"), views, gripper)
 
-    if not views:
-        scene = GraspScene(
-            config, body, among_solids(body, others, _finite(background, "background"), plane, gripper), plane, eye, 0.0
-        )
-        return list(islice(_distinct(scene, search(scene, thorough=True), others), config.max_grasps))
-    scene = GraspScene(config, body, in_views(body, others, views, plane, gripper), plane, eye, config.max_push)
-    found = search(scene, thorough=False)
-    if best_score(found) < _POOR and plane is not None and (prism := body.as_prism(plane, views)):
-        found = Closed.joined([found, search(replace(scene, target=prism), thorough=False)])
-    return list(islice(_distinct(scene, found, None), config.max_grasps))
+    if views:
+        around, push = in_views(body, others, views, plane, gripper), config.max_push
+    else:
+        around, push = among_solids(body, others, _finite(background, "background"), plane, gripper), 0.0
+    keep_out = None if envelopes is None else KeepOut(envelopes, gripper, body.centre, body.radius)
+    scene = GraspScene(config, body, around, plane, eye, push, keep_out)
+    prism = cache(lambda: None if plane is None else body.as_prism(plane, views))
+
+    def grasps_in(scene: GraspScene) -> Iterator[tuple[Grasp, bool]]:
+        found = search(scene, thorough=not views, varied=varied)
+        if views and best_score(found) < _POOR and (guess := prism()):
+            found = Closed.joined([found, search(replace(scene, target=guess))])
+        return _distinct(scene, found, None if views else others, varied)
+
+    accepted: list[Grasp] = []
+    refused: list[Grasp] = []
+    for grasp, lifts in islice(grasps_in(scene), _MOST_TRIES * config.max_grasps):
+        (accepted if lifts else refused).append(grasp)
+        if len(accepted) == config.max_grasps:
+            break
+    if keep_out and not accepted:
+        refused += [grasp for grasp, _ in islice(grasps_in(replace(scene, keep_out=None)), config.max_grasps)]
+    return ranked(accepted, refused)[: config.max_grasps]
 
 
-def _distinct(scene: GraspScene, found: Closed, exact_among: Sequence[Superquadric] | None) -> Iterator[Grasp]:
-    scores = found.scores * found.allowed
-    while scores.any():
-        row = int(scores.argmax())
-        score, scores[row] = float(scores[row]), 0
+def _distinct(
+    scene: GraspScene, found: Closed, exact_among: Sequence[Superquadric] | None, varied: bool
+) -> Iterator[tuple[Grasp, bool]]:
+    """Each with whether it can be lifted."""
+    merits, parts = found.scores * found.allowed, scene.target.parts
+    while merits.any():
+        merits[row := int(merits.argmax())] = 0
         frame, contacts = found.frames[row], found.contacts[row].copy()
         if exact_among is not None:
             if (exact := made_exact(scene, exact_among, frame, contacts)) is None:
                 continue
             frame, contacts = exact
-        parts = scene.target.parts
         part = int(kernel.closest(parts, contacts[:1])[1][0]) if len(parts) > 1 else 0
-        yield Grasp(as_pose(frame), float((contacts[1] - contacts[0]) @ frame[Y]), score, contacts, part)
-        scores[alike(found, row, scene.config.finger_width)] = 0
+        width = float((contacts[1] - contacts[0]) @ frame[Y])
+        yield Grasp(as_pose(frame), width, float(found.scores[row]), contacts, part), can_lift(scene, frame)
+        merits[alike(found, row, scene.config.finger_width)] = 0
+        if varied:
+            merits[alike(found, row, np.inf)] *= _REPEATED
+
+
+def ranked(accepted: list[Grasp], refused: list[Grasp]) -> list[Grasp]:
+    """The refused ones last, with scores to match."""
+    scale = min([_REFUSED, *(grasp.score for grasp in accepted)])
+    lowered = [replace(grasp, score=scale * grasp.score) for grasp in refused]
+    return sorted(accepted + lowered, key=lambda grasp: -grasp.score)
 
 
 def _parts(body: Solids, name: str) -> list[Superquadric]:

@@ -3,16 +3,14 @@
 import math
 from functools import lru_cache
 
-import numpy as np
-
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.normals import surface_normals
+from sq_perception.geometry.sampling import cube_grid
 from sq_perception.geometry.skin import Skin
 from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.geometry.unit import unit_gauge
 
 _MOST_SAMPLES = 8000  # on one solid
-_INSET = 0.999  # an edge has a sample for each of its faces, with that face's normal
 
 
 def sampled(solid: Superquadric, spacing: float) -> Skin:
@@ -41,16 +39,5 @@ def _local(form: tuple[float, ...], spacing: float) -> tuple[Superquadric, Array
     # From a cube's faces along rays, on which a round body's samples come to lie closer.
     x, y, z = (1 - 0.1 * min(form[3], 1) - 0.1 * min(form[4], 1)) * 2 * body.size
     spacing = max(spacing, math.sqrt(2 * (x * y + y * z + z * x) / _MOST_SAMPLES), max(x, y, z) / 250)
-    cube = _cube(*(2 * max(round(side / spacing / 2), 1) + 1 for side in (x, y, z)))
+    cube = cube_grid(*(2 * max(round(side / spacing / 2), 1) + 1 for side in (x, y, z)))
     return body, body.from_unit(cube / unit_gauge(cube, body.shape)[:, None])
-
-
-@lru_cache(maxsize=256)
-def _cube(*counts: int) -> Array:
-    ticks, faces = [(np.arange(count) * (2 / (count - 1)) - 1) * _INSET for count in counts], []
-    for axis in range(3):
-        first, second = (axis + 1) % 3, (axis + 2) % 3
-        face = np.empty((2, counts[first], counts[second], 3))
-        face[..., axis], face[..., first], face[..., second] = [[[-1]], [[1]]], ticks[first][:, None], ticks[second]
-        faces.append(face.reshape(-1, 3))
-    return np.concatenate(faces)

@@ -22,14 +22,17 @@ _STEPS = [
 _NEARLY = 0.3  # the worth of a grasp that is not allowed, as a start
 
 
-def search(scene: GraspScene, thorough: bool) -> Closed:
-    """thorough: close the gripper on every candidate, because a later test may refuse the best."""
+def search(scene: GraspScene, thorough: bool = False, varied: bool = False) -> Closed:
+    """thorough: close the gripper on every candidate, because a later test may refuse the best.
+
+    varied: try the other approaches even if a likely one is good.
+    """
     down = -scene.target.parts[0].pose[:3, 2] if scene.preferred_approach is None else scene.preferred_approach
     chords = antipodal_chords(scene, down)
     if thorough:
         return _tried(scene, chords, down, np.r_[_STEEP_TURNS, _OTHER_TURNS], None)
     found = [_tried(scene, chords, down, _STEEP_TURNS, _CLOSED)]
-    if best_score(found[0]) < _GOOD:
+    if varied or best_score(found[0]) < _GOOD:
         found.append(_tried(scene, chords, down, _OTHER_TURNS, _CLOSED))
         found.append(_tried(scene, _twisted(chords, down), down, _STEEP_TURNS, _CLOSED))
     return Closed.joined(found)

@@ -47,13 +47,14 @@ class Sweep:
         self._values.T[:] = np.transpose(values)
         self._blocks = None if _native is None else _native.blocks(self._points, self._values)
 
-    def gaps(self, frames: Frames, limit: float, blur: float = 1.0) -> Gaps:
+    def gaps(self, frames: Frames, limit: float, blur: float = 1.0, gripper: Gripper | None = None) -> Gaps:
         """No gap is over `limit`. A weight counts by a ramp of width `blur` across the hand's surface."""
+        gripper = gripper or self._gripper
         if self._blocks is None:
-            found = reference.gaps(self._points, self._values[:, 0], self._gripper, self._local(frames), limit, blur)
+            found = reference.gaps(self._points, self._values[:, 0], gripper, self._local(frames), limit, blur)
         else:
             found = np.empty((len(frames), 3))
-            _native.gaps(self._blocks, self._gripper, self._local(frames), limit, blur, found)
+            _native.gaps(self._blocks, gripper, self._local(frames), limit, blur, found)
         return Gaps(*found.T)
 
     def reaches(self, frames: Frames, margin: float, most: float, step: float, side: int) -> Array:

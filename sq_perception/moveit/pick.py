@@ -1,20 +1,23 @@
 """Which objects are obstacles while one of them is reached for, carried and put down."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from sq_perception.collision.convex import Body
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.planes import heights
+from sq_perception.moveit.hold import Hold, Phase, Pieces, middle_of
 from sq_perception.moveit.sync import SolidObject
 
 FREE_SUFFIX = "_free"
 """For an object that is seen away from the hand while its name is attached to the hand."""
 _CENTRE_SLACK, _SURFACE_SLACK = 0.003, 0.02
 _UNMOVED = 0.01
+_CLEAR = 0.02
 _SLIP = 0.05
 """An object that was in the hand has left it once its centre is this far outside the attached shape."""
 
@@ -39,20 +42,39 @@ class Hull:
     def is_near(self, solid: SolidObject, pose: Array) -> bool:
         return bool(self._gaps(_surface(solid, pose).mean(axis=0, keepdims=True))[0] < _SLIP)
 
+    def receded(self, point: Array) -> float:
+        """By how much this point is farther from it than the origin is."""
+        return float(np.diff(self._gaps(np.array([np.zeros(3), point])))[0])
+
     def _gaps(self, points: Array) -> Array:
         return heights(self._planes, points).max(axis=0)
 
 
 class Attachment(NamedTuple):
     link: str
-    hull: Hull
+    pieces: Pieces
     """In the link's frame."""
+    hull: Hull
+    touch_links: Collection[str]
+
+    @classmethod
+    def of(cls, link: str, pieces: Pieces, touch_links: Collection[str] = ()) -> "Attachment":
+        return cls(link, pieces, Hull(np.vstack(pieces)), touch_links)
+
+    def at(self, pose: Array) -> Pieces:
+        return [transform_points(pose, corners) for corners in self.pieces]
 
 
 class _Placed(NamedTuple):
-    hull: Hull
+    attachment: Attachment
     pose: Array | None
+    """Of the link, as it let go."""
     since: float
+    """When the hand was last round it."""
+    is_in_hand: bool = True
+
+    def is_filled_by(self, solid: SolidObject) -> bool:
+        return self.pose is not None and self.attachment.hull.is_filled_by(solid, self.pose)
 
 
 class Pick:
@@ -69,11 +91,16 @@ class Pick:
         self._reserved: tuple[str, SolidObject, Hull] | None = None
         self._placed: dict[str, _Placed] = {}
         self._verdicts: dict[str, tuple[int, bool]] = {}  # the sighting's stamp, and whether it was in the hand
+        self._homes: dict[str, Pieces] = {}  # where each attached object stood
         self._bystanders: dict[str, Array] = {}  # where the others stood when something was attached
 
     @property
-    def is_reaching(self) -> bool:
-        return self._reserved is not None
+    def is_under_way(self) -> bool:
+        return bool(self._reserved or self._attached or any(each.is_in_hand for each in self._placed.values()))
+
+    @property
+    def attached(self) -> Mapping[str, Attachment]:
+        return self._attached
 
     @property
     def placed(self) -> Collection[str]:
@@ -84,13 +111,17 @@ class Pick:
         """Keep this object as it is now, until it has been attached or another name is given."""
         if name != self._target:
             self._reserved, self._target = None, None
-            if name is not None and name in objects:
+            if name and name in objects and name not in self._placed and not self._verdicts.get(name, (0, False))[1]:
                 self._reserved, self._target = (name, objects[name], Hull(_surface(objects[name], np.eye(4)))), name
 
     def follow(
-        self, attached: Mapping[str, Attachment], objects: Mapping[str, SolidObject], frame_id: str, now: float
+        self,
+        attached: Mapping[str, Attachment],
+        objects: Mapping[str, SolidObject],
+        released: Mapping[str, Array],
+        now: float,
     ) -> None:
-        """Take what is attached to the robot now."""
+        """Take what is attached to the robot now, and where its link was as it let go of each of the rest."""
         for name in attached.keys() - self._attached.keys():
             self._placed.pop(name, None)
             self._bystanders.pop(name, None)
@@ -98,13 +129,37 @@ class Pick:
             self._sort_out(name, objects)
         if self._reserved and self._reserved[0] in attached:
             self._reserved = None
-        for name, (link, hull) in self._attached.items():
+        for name, attachment in self._attached.items():
             if name not in attached:
-                self._placed[name] = _Placed(hull, self._locate(frame_id, link, 0), now)
+                self._placed[name] = _Placed(attachment, released.get(name), now)
         self._attached = attached
 
+    def watch_hand(self, frame_id: str, finger_depth: float, now: float) -> None:
+        """The hand has left what it put down once it has drawn back by more than its fingers' length."""
+        for name, placed in self._placed.items():
+            link = self._locate(frame_id, placed.attachment.link, 0)
+            if placed.is_in_hand and placed.pose is not None and link is not None:
+                receded = placed.attachment.hull.receded((np.linalg.inv(placed.pose) @ link)[:3, 3])
+                self._placed[name] = placed._replace(since=now, is_in_hand=receded < finger_depth + _CLEAR)
+
+    def holds(self, sent: Mapping[str, Body], frame_id: str) -> Iterator[Hold]:
+        """The objects that the hand is at. `sent` is what the scene had before this round's reading."""
+        if self._reserved and (name := self._reserved[0]) in sent:
+            yield Hold(name, Phase.REACHED_FOR, sent[name].corners, middle_of(sent[name].corners))
+        self._homes = {name: home for name, home in self._homes.items() if name in self._attached}
+        for name, attachment in self._attached.items():
+            pose = self._locate(frame_id, attachment.link, 0)
+            pieces = None if pose is None else attachment.at(pose)
+            if home := self._homes.get(name) or (sent[name].corners if name in sent else pieces):
+                self._homes[name] = home
+                yield Hold(name, Phase.HELD, pieces or home, middle_of(home), attachment.touch_links)
+        for name, (attachment, pose, _, is_in_hand) in self._placed.items():
+            if is_in_hand:
+                pieces = [] if pose is None else attachment.at(pose)
+                yield Hold(name, Phase.RELEASED, pieces, np.zeros(3), attachment.touch_links)
+
     def obstacles(self, objects: Mapping[str, SolidObject], now: float, patience: float) -> dict[str, SolidObject]:
-        """What belongs in the scene. An object that was put down is awaited for `patience` seconds."""
+        """What belongs in the scene. One that was put down is awaited for `patience` seconds after the hand left."""
         self._verdicts = {name: verdict for name, verdict in self._verdicts.items() if name in objects}
         self._bystanders = {name: place for name, place in self._bystanders.items() if name in objects}
         self._placed = {name: placed for name, placed in self._placed.items() if now - placed.since < patience}
@@ -112,6 +167,10 @@ class Pick:
         for name, solid in objects.items():
             if self._stands_by(name, solid):
                 free[name] = solid
+            elif any(
+                each.is_in_hand and (old == name or each.is_filled_by(solid)) for old, each in self._placed.items()
+            ):
+                self._verdicts[name] = solid.stamp, True
             elif self._is_put_down(name, solid) or not self._was_in_hand(name, solid):
                 self._placed.pop(name, None)
                 free[name + FREE_SUFFIX if name in self._attached else name] = solid
@@ -140,8 +199,8 @@ class Pick:
         return name in self._bystanders and math.dist(self._bystanders[name], solid.pose[:3, 3]) < _UNMOVED
 
     def _is_put_down(self, name: str, solid: SolidObject) -> bool:
-        for old_name, (hull, pose, _) in self._placed.items():
-            if pose is not None and hull.is_filled_by(solid, pose):
+        for old_name, placed in self._placed.items():
+            if placed.is_filled_by(solid):
                 del self._placed[old_name]
                 self._verdicts[name] = solid.stamp, False
                 return True
@@ -153,7 +212,7 @@ class Pick:
         if stamp == solid.stamp:
             return was_held
         held = False
-        for attached_name, (link, hull) in self._attached.items():
+        for attached_name, (link, _, hull, _) in self._attached.items():
             expected = was_held or name == attached_name
             if (pose := self._locate(solid.frame_id, link, solid.stamp)) is not None:
                 held |= hull.is_near(solid, pose) if expected else hull.is_filled_by(solid, pose)

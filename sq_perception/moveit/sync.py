@@ -8,10 +8,12 @@ from typing import Protocol
 
 import numpy as np
 
+from sq_perception.collision.convex import Body, Convex
 from sq_perception.collision.envelope import Envelope
 from sq_perception.config.collision import CollisionConfig
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.moveit.shapes import Shape
 
 _RETRY = 1.0
 """Seconds before a copy that is in doubt is sent again."""
@@ -53,6 +55,10 @@ class SolidObject:
         """Points of the surface in the object's frame, which correspond between estimates of the same shape."""
         return transform_points(np.linalg.inv(self.pose), np.vstack([part.mesh(16).vertices for part in self.parts]))
 
+    def shaped(self, envelope: Envelope | None, config: CollisionConfig) -> Shape:
+        to_own = np.linalg.inv(self.pose)
+        return Shape.of([part.transformed(to_own) for part in self.parts], envelope, config.shape)
+
 
 @dataclass(eq=False)
 class _Copy:
@@ -67,6 +73,7 @@ class _Copy:
     reviewed: float = 0.0
     checked: SolidObject | None = None
     """The last whose points it was found to hold."""
+    pieces: Sequence[Convex] = ()
 
     def stands_for(self, current: SolidObject, pose: Array, config: CollisionConfig, now: float) -> bool:
         """At that pose. It must hold the object, and not be much larger than it would be if it were made now."""
@@ -94,15 +101,22 @@ class SceneSync:
     def __init__(self) -> None:
         self._copies: dict[str, _Copy | None] = {}  # None: there is something unknown under that name
 
-    def envelope(self, name: str, config: CollisionConfig) -> Envelope | None:
-        """What to send with an ADD that has just been yielded, in the object's frame."""
+    @property
+    def bodies(self) -> dict[str, Body]:
+        """What the other side has."""
+        return {name: Body(copy.pieces, copy.pose) for name, copy in self._copies.items() if copy and copy.pieces}
+
+    def shape(self, name: str, config: CollisionConfig) -> Shape:
+        """What to send with an ADD that has just been yielded."""
         copy = self._copies[name]
         assert copy is not None
         if (source := copy.shape.source) is not None:
             copy.fitted, copy.checked = source.fitted_envelope(config), copy.shape
             padded = copy.fitted.padded(config.tolerance)
             copy.envelope = padded.including(source.points_beyond(padded, copy.pose))
-        return copy.envelope
+        shape = copy.shape.shaped(copy.envelope, config)
+        copy.pieces = shape.pieces
+        return shape
 
     def resend(self) -> None:
         """The other side may have lost everything: add all objects again."""
@@ -112,6 +126,10 @@ class SceneSync:
         """The last change to this name may not have been made."""
         if copy := self._copies.setdefault(name, None):
             copy.in_doubt = True
+
+    def is_in_doubt(self, name: str) -> bool:
+        """Whether the other side should have something under this name, but may not."""
+        return name in self._copies and ((copy := self._copies[name]) is None or copy.in_doubt)
 
     def reconcile(self, present: Collection[str], taken: Collection[str] = ()) -> None:
         """The other side has the names `present`. It has `taken` others over, which are not ours to remove."""
@@ -124,13 +142,15 @@ class SceneSync:
             self._copies.setdefault(name, None)
 
     def changes(
-        self, objects: Mapping[str, SolidObject], config: CollisionConfig, now: float = 0.0
+        self, objects: Mapping[str, SolidObject], config: CollisionConfig, now: float = 0.0, kept: Collection[str] = ()
     ) -> Iterator[tuple[Change, str]]:
         """Each change, with its object's name, counts as made once it is yielded.
 
-        Removals come last, so an object that changes its name is never absent.
+        Removals come last, so an object that changes its name is never absent. The names `kept` do not change.
         """
         for name, current in objects.items():
+            if name in kept:
+                continue
             style = config.shape, config.margin, config.tolerance, current.frame_id, len(current.parts)
             copy = self._copies.get(name)
             if copy and copy.in_doubt:
@@ -145,7 +165,7 @@ class SceneSync:
                     continue
             self._copies[name] = _Copy(current, current.pose, style, now, reviewed=now)
             yield Change.ADD, name
-        for name in [name for name in self._copies if name not in objects]:
+        for name in [name for name in self._copies if name not in objects and name not in kept]:
             del self._copies[name]
             yield Change.REMOVE, name
 

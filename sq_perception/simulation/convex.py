@@ -19,12 +19,13 @@ def convex_pieces(scan: Scan) -> list[Array]:
     if scan.is_convex:
         directions = np.random.default_rng(0).normal(size=(3, 1500))
         return [scan.vertices[np.unique((scan.vertices @ directions).argmax(axis=0))]]
-    digest = hashlib.sha256(scan.vertices.tobytes() + scan.faces.tobytes() + f"{_MOST_PIECES} {_VOXELS}".encode())
+    digest = hashlib.sha256(scan.vertices.tobytes() + scan.faces.tobytes() + f"{_MOST_PIECES} {_VOXELS} 3".encode())
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sq_perception" / "convex"
     path = folder / f"{digest.hexdigest()[:16]}.npz"
     if not path.exists():
         vhacd = require("vhacdx", "physics", "simulating a concave object").compute_vhacd
-        hulls = vhacd(scan.vertices, scan.faces.astype(np.uint32).ravel(), _MOST_PIECES, _VOXELS, asyncACD=False)
+        rows = np.insert(scan.faces, 0, 3, axis=1).astype(np.uint32)  # each face starts with its number of corners
+        hulls = vhacd(scan.vertices, rows.ravel(), _MOST_PIECES, _VOXELS, asyncACD=False)
         folder.mkdir(parents=True, exist_ok=True)
         with replacing(path) as stream:
             np.savez(stream, *[corners for corners, _ in hulls])

@@ -128,7 +128,7 @@ def test_a_hand_takes_nothing_from_it_and_a_still_object_is_sent_once():
         item = see([CAN], world, frame, fixtures=[hand] * (frame > 3))
         solid = SolidObject("world", item.superquadric.pose, item.solids, item.stamp, item)
         for change, name in sync.changes({"can": solid}, CONFIG, now=frame):
-            sent.append((change, sync.envelope(name, CONFIG)))
+            sent.append((change, sync.shape(name, CONFIG)))
         assert gaps(item.envelope(), CAN.surface_points(500)).max() < 0
     assert len(item.points) < 0.6 * len(first.points)
     assert item.fitted_envelope(CONFIG) is first.fitted_envelope(CONFIG)
@@ -153,7 +153,7 @@ def test_a_look_behind_an_occluder_tightens_what_was_sent():
 
     def changes(padding, now):
         solid = SolidObject("world", np.eye(4), [BOX], source=Source(tight.padded(padding)))
-        return [sync.envelope(name, CONFIG) for _, name in sync.changes({"box": solid}, CONFIG, now)]
+        return [sync.shape(name, CONFIG) for _, name in sync.changes({"box": solid}, CONFIG, now)]
 
     steps = (0.03, 0), (0.029, 2), (0.031, 4), (0.0, 4.1), (0.0, 6), (0.01, 8)
     assert [len(changes(*step)) for step in steps] == [1, 0, 0, 0, 1, 1]

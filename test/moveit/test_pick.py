@@ -5,12 +5,12 @@ import pytest
 
 from sq_perception import Superquadric
 from sq_perception.collision import enclosing_mesh
-from sq_perception.moveit.pick import Attachment, Hull, Pick
+from sq_perception.moveit.pick import Attachment, Pick
 from sq_perception.moveit.sync import SolidObject
 from sq_perception.simulation import placed
 
 CAN = Superquadric((0.03, 0.03, 0.06), (0.1, 1.0))
-IN_HAND = {"can": Attachment("hand", Hull(enclosing_mesh(placed(CAN), 0.005).vertices))}
+IN_HAND = {"can": Attachment.of("hand", [enclosing_mesh(placed(CAN), 0.005).vertices])}
 
 
 def seen(stamp, x=0.0, body=CAN):
@@ -28,7 +28,8 @@ class Robot:
 
     def obstacles(self, attached, now=0.0, target=None, **objects):
         self.pick.reserve(target, objects)
-        self.pick.follow(attached, objects, "world", now)
+        self.pick.follow(attached, objects, {"can": self.locate("world", "hand", 0)}, now)
+        self.pick.watch_hand("world", 0.045, now)
         return self.pick.obstacles(objects, now, patience=3.0)
 
 
@@ -59,7 +60,7 @@ def test_a_touching_neighbour_and_a_bowl_around_it_stay_obstacles(robot):
 
 
 def test_a_neighbour_within_the_held_envelope_stays_an_obstacle(robot):
-    roomy = {"can": Attachment("hand", Hull(enclosing_mesh(placed(CAN), 0.03).vertices))}
+    roomy = {"can": Attachment.of("hand", [enclosing_mesh(placed(CAN), 0.03).vertices])}
     cube = Superquadric((0.01, 0.01, 0.01), (0.1, 0.1))
     for stamp in (1, 2):
         assert list(robot.obstacles(roomy, can=seen(1), cube=seen(stamp, 0.045, cube))) == ["cube"]
@@ -78,14 +79,21 @@ def test_the_memory_of_where_it_stood_is_no_ghost(robot):
     assert robot.obstacles(IN_HAND, can=seen(1)) == {}
     assert robot.obstacles({}, can=seen(1)) == {}
     assert list(robot.pick.placed) == ["can"]
+    robot.x = 0.6
+    robot.obstacles({}, can=seen(1))
     assert robot.obstacles({}, now=4.0, can=seen(1)) == {}
     assert not robot.pick.placed
     assert list(robot.obstacles({}, now=5.0, can=seen(2, 0.4))) == ["can"]
 
 
-def test_let_go_where_it_was_last_seen_it_is_an_obstacle_again(robot):
+def test_what_is_put_down_is_replaced_only_once_the_hand_has_left_it(robot):
     robot.obstacles(IN_HAND, can=seen(1))
-    assert [list(robot.obstacles({}, now, can=seen(1))) for now in (0.0, 9.0)] == [["can"], ["can"]]
+    for now, robot.x in ((0.0, 0.0), (9.0, 0.0), (20.0, 0.05)):
+        assert robot.obstacles({}, now, can=seen(2), again=seen(2)) == {}
+        assert list(robot.pick.placed) == ["can"]
+    robot.x = 0.2
+    assert list(robot.obstacles({}, 21.0, again=seen(2))) == ["again"]
+    assert not robot.pick.placed
 
 
 def test_an_object_that_falls_from_the_hand_is_an_obstacle_under_another_name(robot):

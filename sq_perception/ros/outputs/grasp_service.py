@@ -99,7 +99,7 @@ class GraspService(Output):
         elif not (digits.isdecimal() and len(digits) < 20):
             code, message = "INVALID_OBJECT_NAME", f"target.id must be like {prefix}1, not {request.target.id!r}"
         else:
-            plan = self._plan(number := int(digits), gripper)
+            plan = self._plan(number := int(digits), gripper, varied=True)
             response.grasps = moveit_grasps(plan.grasps, f"{prefix}{number}", plan.header, plan.support_plane, gripper)
             code = "SUCCESS" if plan.grasps else "PLANNING_FAILED" if plan.is_known else "INVALID_OBJECT_NAME"
             message = plan.message
@@ -107,7 +107,7 @@ class GraspService(Output):
         if message:  # Humble's error code has no text
             self._log.warn(f"plan_moveit_grasps: {message}")
 
-    def _plan(self, number: int, gripper: GraspConfig) -> _Plan:
+    def _plan(self, number: int, gripper: GraspConfig, varied: bool = False) -> _Plan:
         snapshot = self._known.snapshot_for(number)
         if snapshot is None:
             return _Plan(Header(), [], "no frame has been processed since the start or the last reset", False)
@@ -117,7 +117,7 @@ class GraspService(Output):
             return _Plan(header, [], message, False)
         plane = snapshot.support_of(number)
         try:
-            grasps = grasps_of(snapshot, number, gripper)
+            grasps = grasps_of(snapshot, number, gripper, self._known.sent, varied)
         except Exception as error:
             self._log.crash("planning grasps failed", error)
             return _Plan(header, [], f"planning failed: {error}")

@@ -1,7 +1,9 @@
 """The latest snapshot, for the threads that serve collision objects and grasps."""
 
 import time
+from collections.abc import Mapping
 
+from sq_perception.collision.convex import Body
 from sq_perception.world.objects import Snapshot
 
 _GRACE = 1.0
@@ -16,6 +18,8 @@ class KnownObjects:
 
     def clear(self) -> None:
         self.latest: Snapshot | None = None
+        self.sent: Mapping[int, Body] = {}
+        """By id, the shapes that MoveIt has."""
         self._ended: dict[int, tuple[float, Snapshot]] = {}
 
     def update(self, frame: Snapshot, grace: float = _GRACE) -> None:

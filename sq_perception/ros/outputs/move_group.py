@@ -2,27 +2,29 @@
 
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
-from moveit_msgs.msg import CollisionObject, PlanningSceneComponents
+import numpy as np
+from moveit_msgs.msg import CollisionObject, PlanningScene
+from moveit_msgs.msg import PlanningSceneComponents as Parts
 from moveit_msgs.srv import ApplyPlanningScene, GetPlanningScene
 from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
-from sq_perception.collision.envelope import Envelope
-from sq_perception.moveit.pick import Attachment, Hull
+from sq_perception.geometry.arrays import Array
+from sq_perception.moveit.contacts import Matrix
+from sq_perception.moveit.hold import Pieces
+from sq_perception.moveit.keeper import OCTOMAP, Contents
+from sq_perception.moveit.pick import Attachment
+from sq_perception.moveit.shapes import Shape
 from sq_perception.moveit.sync import Change, SolidObject
-from sq_perception.ros.outputs.planning_scene_messages import collision_message, shape_corners
+from sq_perception.ros.outputs import planning_scene_messages as messages
+from sq_perception.ros.reading import pose_matrix
 
 _PAUSE = 0.005
 """Seconds between messages that nothing acknowledges: MoveIt's subscription holds only ten."""
 _TIMEOUT = 2.0
-
-
-class Contents(NamedTuple):
-    world: set[str]
-    attached: dict[str, Attachment]
 
 
 class MoveGroup:
@@ -47,6 +49,8 @@ class MoveGroup:
         self._get = self._client(GetPlanningScene, "get_planning_scene")
         self._apply = self._client(ApplyPlanningScene, "apply_planning_scene")
         self._peers = 0, False
+        self._removed: set[str] = set()
+        self._in_link: dict[str, Array] = {}  # the poses of what was attached at the last reading
 
     @property
     def is_present(self) -> bool:
@@ -60,35 +64,63 @@ class MoveGroup:
 
     def read(self, is_ours: Callable[[str], bool]) -> Contents | None:
         """Which of our names are in the scene, if move_group tells."""
-        if not self._offers(self._get):
+        wanted = Parts.WORLD_OBJECT_NAMES | Parts.ROBOT_STATE_ATTACHED_OBJECTS | Parts.ALLOWED_COLLISION_MATRIX
+        if (scene := self._scene(wanted)) is None:
             return None
-        wanted = PlanningSceneComponents.WORLD_OBJECT_NAMES | PlanningSceneComponents.ROBOT_STATE_ATTACHED_OBJECTS
-        answer = self._call(self._get, GetPlanningScene.Request(components=PlanningSceneComponents(components=wanted)))
-        if answer is None:
-            return None
-        return Contents(
-            {item.id for item in answer.scene.world.collision_objects if is_ours(item.id)},
-            {
-                item.object.id: Attachment(item.link_name, Hull(shape_corners(item.object)))
-                for item in answer.scene.robot_state.attached_collision_objects
-                if is_ours(item.object.id)
-            },
-        )
+        world = {item.id for item in scene.world.collision_objects if is_ours(item.id)}
+        self._removed &= world
+        attached = {
+            item.object.id: Attachment.of(item.link_name, messages.pieces_of(item.object), item.touch_links)
+            for item in scene.robot_state.attached_collision_objects
+            if is_ours(item.object.id)
+        }
+        released = {}
+        if let_go := world & self._in_link.keys() - attached.keys():
+            # Only the scene knows where: by now the arm may have moved on.
+            if (whole := self._scene(Parts.WORLD_OBJECT_GEOMETRY)) is None:
+                return None
+            for item in (item for item in whole.world.collision_objects if item.id in let_go):
+                released[item.id] = item.header.frame_id, pose_matrix(item.pose) @ np.linalg.inv(self._in_link[item.id])
+        held = [item.object for item in scene.robot_state.attached_collision_objects]
+        self._in_link = {item.id: pose_matrix(item.pose) for item in held}
+        return Contents(world, attached, released, messages.matrix_of(scene.allowed_collision_matrix))
 
-    def send(self, change: Change, name: str, solid: SolidObject | None, envelope: Envelope | None, shape: str) -> bool:
+    def read_others(self, is_ours: Callable[[str], bool]) -> dict[str, tuple[str, Pieces]] | None:
+        """The frame and the shapes of each of the user's objects. An octomap has a name and no more."""
+        if (scene := self._scene(Parts.WORLD_OBJECT_GEOMETRY | Parts.OCTOMAP)) is None:
+            return None
+        others: dict[str, tuple[str, Pieces]] = {OCTOMAP: ("", [])} if scene.world.octomap.octomap.data else {}
+        theirs = [item for item in scene.world.collision_objects if not is_ours(item.id)]
+        return others | {item.id: (item.header.frame_id, messages.surfaces_of(item)) for item in theirs}
+
+    def read_matrix(self) -> Matrix | None:
+        scene = self._scene(Parts.ALLOWED_COLLISION_MATRIX)
+        return None if scene is None else messages.matrix_of(scene.allowed_collision_matrix)
+
+    def write_matrix(self, matrix: Matrix) -> None:
+        if self._offers(self._apply):
+            diff = messages.scene_diff()
+            diff.allowed_collision_matrix = messages.matrix_message(matrix)
+            self._call(self._apply, ApplyPlanningScene.Request(scene=diff))
+
+    def send(self, change: Change, name: str, solid: SolidObject | None, shape: Shape | None) -> bool:
         """False if the change was refused or not acknowledged. The topic's other listeners get it either way.
 
-        Making a change twice does no harm, and what is left in a full queue is always the newest.
+        What is left in a full queue is always the newest, and making a change twice does no harm. But move_group warns
+        of a second REMOVE, so that goes by the topic alone, and by the service only if a reading shows it lost.
         """
-        message = collision_message(change, name, solid, envelope, shape)
-        self._publisher.publish(message)
-        if self.stalled or not self._offers(self._apply):
+        message = messages.collision_message(change, name, solid, shape)
+        is_checked = change is Change.REMOVE and self._offers(self._get) and self._peers[0] > 0
+        by_topic_alone = is_checked and name not in self._removed
+        if by_topic_alone or not is_checked or not self._offers(self._apply):
+            self._publisher.publish(message)
+        self._removed = self._removed | {name} if by_topic_alone else self._removed - {name}
+        if self.stalled or by_topic_alone or not self._offers(self._apply):
             time.sleep(_PAUSE)
             return not self.stalled
-        request = ApplyPlanningScene.Request()
-        request.scene.is_diff = request.scene.robot_state.is_diff = True
-        request.scene.world.collision_objects = [message]
-        answer = self._call(self._apply, request)
+        diff = messages.scene_diff()
+        diff.world.collision_objects = [message]
+        answer = self._call(self._apply, ApplyPlanningScene.Request(scene=diff))
         return answer is not None and (answer.success or change is Change.REMOVE)  # it fails if the name is gone
 
     def close(self) -> None:
@@ -96,6 +128,12 @@ class MoveGroup:
         self._node.destroy_publisher(self._publisher)
         self._executor.shutdown()
         self._caller.destroy_node()
+
+    def _scene(self, components: int) -> PlanningScene | None:
+        if self.stalled or not self._offers(self._get):
+            return None
+        answer = self._call(self._get, GetPlanningScene.Request(components=Parts(components=components)))
+        return None if answer is None else answer.scene
 
     def _client(self, kind: Any, name: str) -> Any:
         """Beside the topic, wherever that was remapped to."""

@@ -1,6 +1,5 @@
 """Keeps MoveIt's planning scene in step with the known objects."""
 
-import re
 import threading
 import time
 from typing import TYPE_CHECKING
@@ -9,9 +8,8 @@ from rclpy.node import Node
 
 from sq_perception.config import Config
 from sq_perception.errors import MissingDependencyError
-from sq_perception.moveit.pick import FREE_SUFFIX, Attachment, Pick
-from sq_perception.moveit.support import SupportSlab
-from sq_perception.moveit.sync import Change, SceneSync, SolidObject
+from sq_perception.moveit.keeper import SceneKeeper
+from sq_perception.moveit.sync import Change
 from sq_perception.ros.log import ThrottledLog
 from sq_perception.ros.names import frame_prefix
 from sq_perception.ros.outputs.known import KnownObjects
@@ -22,9 +20,9 @@ from sq_perception.world.objects import Snapshot
 if TYPE_CHECKING:
     from sq_perception.ros.outputs.move_group import MoveGroup
 
-_SUPPORT = "support"
 _READ_PERIOD, _IDLE_PERIOD = 0.1, 0.2
 _TF_PATIENCE = 2.0
+_STALL_PATIENCE = 30.0  # move_group does not answer while it plans
 
 
 class PlanningScene(Output):
@@ -33,12 +31,10 @@ class PlanningScene(Output):
     def __init__(self, node: Node, config: Config, known: KnownObjects) -> None:
         super().__init__(node, config)
         self._known = known
-        self._solids: dict[int, tuple[object, SolidObject]] = {}
         self._log = ThrottledLog(node.get_logger())
         self._links = Links(node)
-        self._sync, self._pick, self._support = SceneSync(), Pick(self._links.locate), SupportSlab()
-        self._frame_id = ""
-        self._hand_located = 0.0
+        self._keeper = SceneKeeper(self._links.locate)
+        self._hand_located = self._answered = time.monotonic()
         self._wake, self._forget, self._closing = threading.Event(), threading.Event(), threading.Event()
         self._thread: threading.Thread | None = None
         self.configure(config)
@@ -84,93 +80,70 @@ class PlanningScene(Output):
         move_group.close()
 
     def _round(self, move_group: "MoveGroup", config: Config) -> None:
+        keeper, snapshot, now = self._keeper, self._known.latest, time.monotonic()
+        keeper.config, keeper.prefix = config, frame_prefix(self.node, config)
         move_group.use_services = config.collision.reconcile
         if move_group.start_round():
-            self._sync.resend()
-        prefix = frame_prefix(self.node, config)
-        ours = re.compile(rf"{re.escape(prefix)}(\d+({FREE_SUFFIX})?|{_SUPPORT})")
+            keeper.sync.resend()
+        if self._forget.is_set() or not config.collision.enabled:
+            self._forget.clear()
+            keeper.forget()
         # Before the first frame, what an earlier run left behind is better than nothing.
-        reads = config.collision.enabled and (self._frame_id or self._known.latest)
-        contents = move_group.read(lambda name: bool(ours.fullmatch(name))) if reads else None
-        attached = None if move_group.stalled else contents.attached if contents else {}
-        objects = self._obstacles(attached, prefix, config)
-        if contents:
-            self._sync.reconcile(contents.world - {*self._pick.placed}, {*contents.attached, *self._pick.placed})
+        contents = (
+            move_group.read(keeper.is_ours) if config.collision.enabled and (keeper.frame_id or snapshot) else None
+        )
+        keeper.follow(self._known.latest, contents, move_group.stalled, time.monotonic())
+        self._watch_hand(config, now)
         if move_group.is_present:
-            self._send(move_group, objects, config)
-        if move_group.stalled:
+            self._send(move_group, config)
+        self._known.sent = keeper.sent_by_id
+        self._allow(move_group)
+        if not move_group.stalled:
+            self._answered = now
+        elif now - self._answered > _STALL_PATIENCE:
             self._log.warn("move_group does not answer; its scene will be repaired when it does")
         if contents:
             self._closing.wait(_READ_PERIOD)
 
-    def _obstacles(self, attached: dict[str, Attachment] | None, prefix: str, config: Config) -> dict[str, SolidObject]:
-        """`attached` is None while move_group does not answer."""
-        settings, snapshot, now = config.collision, self._known.latest, time.monotonic()
-        if self._forget.is_set() or not settings.enabled:
-            self._forget.clear()
-            for name in self._pick.placed:
-                self._sync.doubt(name)
-            self._pick.reset()
-            self._support = SupportSlab()
-        if not settings.enabled:
-            self._links.close()
-            return {}
-        known = self._solids_of(snapshot)
-        objects = {f"{prefix}{number}": solid for number, solid in known.items()}
-        self._frame_id = snapshot.frame_id if snapshot else self._frame_id
-        self._pick.reserve(f"{prefix}{settings.target_id}" if settings.target_id >= 0 else None, objects)
-        if attached is not None:
-            self._pick.follow(attached, objects, self._frame_id, now)
-            self._watch_hand({attachment.link for attachment in attached.values()}, config, now)
-        objects = self._pick.obstacles(objects, now, settings.placed_timeout)
-        if settings.excluded_id >= 0:
-            for suffix in ("", FREE_SUFFIX):
-                objects.pop(f"{prefix}{settings.excluded_id}{suffix}", None)
-        if settings.support and snapshot and (slab := self._slab(snapshot, settings.support_border)):
-            objects[prefix + _SUPPORT] = slab
-        return objects
-
-    def _slab(self, snapshot: Snapshot, border: float) -> SolidObject | None:
-        if snapshot.table is not None:
-            self._support.update(snapshot.table, list(self._solids_of(snapshot).values()))
-        return self._support.solid(border)
-
-    def _watch_hand(self, links: set[str], config: Config, now: float) -> None:
-        if links or self._pick.is_reaching:
-            self._links.listen(config, self._frame_id)
+    def _watch_hand(self, config: Config, now: float) -> None:
+        frame_id, pick = self._keeper.frame_id, self._keeper.pick
+        if pick.is_under_way:
+            self._links.listen(config, frame_id)
         else:
             self._links.close()
-        lost = [link for link in links if self._links.locate(self._frame_id, link, 0) is None]
+        lost = [each.link for each in pick.attached.values() if self._links.locate(frame_id, each.link, 0) is None]
         if not lost:
             self._hand_located = now
         elif now - self._hand_located > _TF_PATIENCE:
             self._log.warn(
-                f"no transform from {lost[0]!r} to {self._frame_id!r}: "
+                f"no transform from {lost[0]!r} to {frame_id!r}: "
                 "if the held object gets a new id, it will be an obstacle to itself"
             )
 
-    def _solids_of(self, snapshot: Snapshot | None) -> dict[int, SolidObject]:
-        """The same for as long as an object is not seen again, since each keeps its landmarks."""
-        before, self._solids = self._solids, {}
-        for number, item in snapshot.objects.items() if snapshot else ():
-            assert snapshot is not None
-            estimate, solid = before.get(number, (None, None))
-            if solid is None or estimate is not item.estimate:
-                solid = SolidObject(snapshot.frame_id, item.superquadric.pose, item.solids, item.stamp, item)
-            self._solids[number] = item.estimate, solid
-        return {number: solid for number, (_, solid) in self._solids.items()}
-
-    def _send(self, move_group: "MoveGroup", objects: dict[str, SolidObject], config: Config) -> None:
-        for change, name in self._sync.changes(objects, config.collision, time.monotonic()):
+    def _send(self, move_group: "MoveGroup", config: Config) -> None:
+        keeper = self._keeper
+        for change, name in keeper.changes(time.monotonic()):
             try:
-                envelope = self._sync.envelope(name, config.collision) if change is Change.ADD else None
-                if move_group.send(change, name, objects.get(name), envelope, config.collision.shape):
+                shape = keeper.sync.shape(name, config.collision) if change is Change.ADD else None
+                if move_group.send(change, name, keeper.obstacles.get(name), shape):
                     continue
                 if not move_group.stalled:
-                    self._log.warn(f"move_group refused {name}; does it know the frame {self._frame_id!r}?")
+                    self._log.warn(f"move_group refused {name}; does it know the frame {keeper.frame_id!r}?")
             except Exception as error:  # one object never costs the others
                 self._log.crash(f"the collision object {name} was not sent", error)
-            self._sync.doubt(name)
+            keeper.sync.doubt(name)
+
+    def _allow(self, move_group: "MoveGroup") -> None:
+        """The matrix is read afresh before it is written, so as not to undo an edit by the user."""
+        keeper = self._keeper
+        if keeper.lacks_others:
+            keeper.others = move_group.read_others(keeper.is_ours)
+        if (
+            keeper.contact_changes()
+            and (matrix := move_group.read_matrix())
+            and (changes := keeper.contact_changes(matrix))
+        ):
+            move_group.write_matrix(matrix.changed(changes))
 
 
 def _move_group_type() -> "type[MoveGroup]":

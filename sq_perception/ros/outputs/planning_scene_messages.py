@@ -1,54 +1,79 @@
-"""Objects as moveit_msgs/CollisionObject. Importing this needs moveit_msgs."""
+"""Objects and allowed contacts, to and from MoveIt's messages. Importing this needs moveit_msgs."""
 
-from itertools import product
+from itertools import combinations
 
 import numpy as np
 from geometry_msgs.msg import Point, Pose
-from moveit_msgs.msg import CollisionObject
-from shape_msgs.msg import Mesh, MeshTriangle, SolidPrimitive
+from moveit_msgs.msg import AllowedCollisionEntry, AllowedCollisionMatrix, CollisionObject, PlanningScene
+from scipy.linalg import null_space
+from shape_msgs.msg import Mesh, MeshTriangle, Plane, SolidPrimitive
 
-from sq_perception.collision.envelope import Envelope
-from sq_perception.collision.primitives import box_around, cylinder_around, sphere_around
 from sq_perception.geometry.arrays import Array, Indices, transform_points
+from sq_perception.moveit.contacts import Matrix
+from sq_perception.moveit.shapes import CUBE, Primitive, Shape
 from sq_perception.moveit.sync import Change, SolidObject
 from sq_perception.ros.messages import pose_message
 from sq_perception.ros.reading import pose_matrix
 
-_CORNERS = np.array(list(product((-1, 1), repeat=3)))
 _OPERATIONS = {
     Change.ADD: CollisionObject.ADD,
     Change.MOVE: CollisionObject.MOVE,
     Change.REMOVE: CollisionObject.REMOVE,
 }
+_ENDLESS = 100.0  # metres
 
 
-def collision_message(
-    change: Change, name: str, solid: SolidObject | None, envelope: Envelope | None, shape: str
-) -> CollisionObject:
+def scene_diff() -> PlanningScene:
+    """One that changes nothing yet."""
+    scene = PlanningScene(is_diff=True)
+    scene.robot_state.is_diff = True
+    return scene
+
+
+def collision_message(change: Change, name: str, solid: SolidObject | None, shape: Shape | None) -> CollisionObject:
     """Shapes are given in the object's frame, so that a move is only a pose. MoveIt ignores the stamp."""
     message = CollisionObject(id=name, operation=_OPERATIONS[change])
-    if solid is None:
-        return message
-    message.header.frame_id, message.pose = solid.frame_id, pose_message(solid.pose)
-    if change is Change.ADD:
-        _add_shapes(message, solid, envelope, shape)
+    if solid is not None:
+        message.header.frame_id, message.pose = solid.frame_id, pose_message(solid.pose)
+    if shape is not None:
+        message.meshes = [_mesh(*mesh) for mesh in shape.envelope.meshes] if shape.envelope else []
+        message.mesh_poses = [Pose() for _ in message.meshes]
+        message.primitives = [_primitive_message(each) for each in shape.primitives]
+        message.primitive_poses = [pose_message(each.pose) for each in shape.primitives]
     return message
 
 
-def _add_shapes(message: CollisionObject, solid: SolidObject, envelope: Envelope | None, shape: str) -> None:
-    if envelope is not None and shape == "mesh":
-        message.meshes = [_mesh(*mesh) for mesh in envelope.meshes]
-        message.mesh_poses = [Pose() for _ in message.meshes]
-        return
-    for index, part in enumerate(solid.parts):
-        box = part.transformed(np.linalg.inv(solid.pose)).bounding_box()
-        if envelope is None:
-            primitive, pose = _primitive("box", transform_points(box.pose, _CORNERS * box.size), box.pose[:3, :3])
-        else:
-            corners = np.vstack([each.mesh.vertices for each in envelope.polytopes if each.part == index])
-            primitive, pose = _primitive(shape, corners, box.pose[:3, :3])
-        message.primitives.append(primitive)
-        message.primitive_poses.append(pose)
+def pieces_of(message: CollisionObject) -> list[Array]:
+    """The corners of each of its meshes and then of each primitive, in its header's frame."""
+    shapes = [np.array([(point.x, point.y, point.z) for point in mesh.vertices]) for mesh in message.meshes]
+    shapes += [_primitive(each).corners for each in message.primitives] + [_square(each) for each in message.planes]
+    origin, poses = pose_matrix(message.pose), [*message.mesh_poses, *message.primitive_poses, *message.plane_poses]
+    return [transform_points(origin @ pose_matrix(pose), shape) for shape, pose in zip(shapes, poses, strict=True)]
+
+
+def surfaces_of(message: CollisionObject) -> list[Array]:
+    """As `pieces_of`, for meshes that need not be convex: each is its (N, 3, 3) triangles."""
+    pieces = pieces_of(message)
+    for index, mesh in enumerate(message.meshes):
+        pieces[index] = pieces[index][np.array([each.vertex_indices for each in mesh.triangles], int).reshape(-1, 3)]
+    return pieces
+
+
+def matrix_of(message: AllowedCollisionMatrix) -> Matrix:
+    rows, names = [row.enabled for row in message.entry_values], list(enumerate(message.entry_names))
+    entries = {frozenset((one, other)): bool(rows[i][j]) for (i, one), (j, other) in combinations(names, 2)}
+    return Matrix(entries, dict(zip(message.default_entry_names, message.default_entry_values, strict=True)))
+
+
+def matrix_message(matrix: Matrix) -> AllowedCollisionMatrix:
+    names = sorted({name for pair in matrix.entries for name in pair})
+    rows = [[matrix.allows(frozenset((one, other))) for other in names] for one in names]
+    return AllowedCollisionMatrix(
+        entry_names=names,
+        entry_values=[AllowedCollisionEntry(enabled=row) for row in rows],
+        default_entry_names=list(matrix.defaults),
+        default_entry_values=[bool(value) for value in matrix.defaults.values()],
+    )
 
 
 def _mesh(vertices: Array, faces: Indices) -> Mesh:
@@ -58,32 +83,22 @@ def _mesh(vertices: Array, faces: Indices) -> Mesh:
     )
 
 
-def _primitive(shape: str, points: Array, axes: Array) -> tuple[SolidPrimitive, Pose]:
-    """SolidPrimitive takes full lengths, and a cylinder's height before its radius."""
-    if shape == "box":
-        pose, size = box_around(points, axes)
-        kind, dimensions = SolidPrimitive.BOX, (2 * size).tolist()
-    elif shape == "cylinder":
-        pose, radius, half_length = cylinder_around(points, axes)
-        kind, dimensions = SolidPrimitive.CYLINDER, [2 * half_length, radius]
-    else:
-        pose = np.eye(4)
-        pose[:3, 3], radius = sphere_around(points)
-        kind, dimensions = SolidPrimitive.SPHERE, [radius]
-    return SolidPrimitive(type=kind, dimensions=dimensions), pose_message(pose)
+def _primitive_message(primitive: Primitive) -> SolidPrimitive:
+    """It takes full lengths, and a cylinder's height before its radius."""
+    x, y, z = primitive.half_lengths.tolist()
+    dimensions = {"box": [2 * x, 2 * y, 2 * z], "cylinder": [2 * z, x], "sphere": [x]}[primitive.kind]
+    return SolidPrimitive(type=getattr(SolidPrimitive, primitive.kind.upper()), dimensions=dimensions)
 
 
-def shape_corners(message: CollisionObject) -> Array:
-    """The vertices of its meshes and the corners of its primitives' boxes, in its header's frame."""
-    shapes = [np.array([(point.x, point.y, point.z) for point in mesh.vertices]) for mesh in message.meshes]
-    shapes += [_CORNERS * _half_lengths(primitive) for primitive in message.primitives]
-    poses = [*message.mesh_poses, *message.primitive_poses]
-    points = [transform_points(pose_matrix(pose), shape) for shape, pose in zip(shapes, poses, strict=True)]
-    return transform_points(pose_matrix(message.pose), np.vstack(points))
+def _primitive(message: SolidPrimitive) -> Primitive:
+    lengths = np.array(message.dimensions)
+    if message.type in (SolidPrimitive.CYLINDER, SolidPrimitive.CONE):
+        return Primitive("cylinder", lengths[[1, 1, 0]] / (1, 1, 2), np.eye(4))
+    if message.type == SolidPrimitive.BOX:
+        return Primitive("box", lengths[:3] / 2, np.eye(4))
+    return Primitive("sphere", lengths[[0, 0, 0]], np.eye(4))
 
 
-def _half_lengths(primitive: SolidPrimitive) -> Array:
-    lengths = np.array(primitive.dimensions)
-    if primitive.type in (SolidPrimitive.CYLINDER, SolidPrimitive.CONE):
-        return np.array([lengths[1], lengths[1], lengths[0] / 2])
-    return lengths / 2 if primitive.type == SolidPrimitive.BOX else lengths[:1]
+def _square(plane: Plane) -> Array:
+    normal = np.array(plane.coef[:3])
+    return _ENDLESS * CUBE[:4, 1:] @ null_space(normal[None]).T - plane.coef[3] * normal / (normal @ normal)

@@ -2,9 +2,10 @@
 
 import threading
 from contextlib import contextmanager
+from itertools import combinations
 
 import numpy as np
-from rclpy.executors import SingleThreadedExecutor
+from gantry import spin
 from rclpy.node import Node
 
 from sq_perception.ros.messages import pose_message
@@ -17,16 +18,48 @@ def operation_of(message):
     return message.operation[0] if isinstance(message.operation, bytes) else message.operation
 
 
+class Allowances:
+    """The allowed collision matrix, which keeps only the entries that differ from the defaults."""
+
+    def __init__(self, message=None):
+        self.entries, self.defaults = {}, {}
+        if message:
+            self.defaults = dict(zip(message.default_entry_names, message.default_entry_values, strict=True))
+            for (i, one), (j, other) in combinations(enumerate(message.entry_names), 2):
+                if (value := message.entry_values[i].enabled[j]) != self.allows(one, other):
+                    self.entries[frozenset((one, other))] = value
+
+    def allows(self, *names):
+        defaults = [self.defaults[name] for name in names if name in self.defaults]
+        return self.entries.get(frozenset(names), bool(defaults) and all(defaults))
+
+    def message(self):
+        from moveit_msgs.msg import AllowedCollisionEntry, AllowedCollisionMatrix
+
+        names = sorted({*self.defaults, *(name for pair in self.entries for name in pair)})
+        return AllowedCollisionMatrix(
+            entry_names=names,
+            entry_values=[AllowedCollisionEntry(enabled=[self.allows(one, other) for other in names]) for one in names],
+            default_entry_names=list(self.defaults),
+            default_entry_values=list(self.defaults.values()),
+        )
+
+
 class MoveGroup:
     """Its queues hold ten, and every callback waits for the scene's lock."""
+
+    hand = np.eye(4)
 
     def __init__(self, harness, services=("get", "apply"), frames=("world",), namespace="/"):
         from moveit_msgs.msg import CollisionObject
         from moveit_msgs.srv import ApplyPlanningScene, GetPlanningScene
 
         self.world, self.attached = {"their_shelf": CollisionObject(id="their_shelf")}, {}
-        self.frames, self.hand = set(frames), np.eye(4)
-        self.history, self.reads = [], 0
+        self.frames, self.allowances = set(frames), Allowances()
+        self.allowances.entries = {
+            frozenset(each): True for each in combinations(["hand", "left_finger", "right_finger"], 2)
+        }
+        self.history, self.reads, self.log = [], 0, ""
         self._lock, self._running = threading.RLock(), True
         self._node = Node("move_group", namespace=namespace, context=harness.node.context)
         self._node.create_subscription(CollisionObject, "collision_object", self._process, 10)
@@ -34,7 +67,9 @@ class MoveGroup:
             self._node.create_service(GetPlanningScene, "get_planning_scene", self._get)
         if "apply" in services:
             self._node.create_service(ApplyPlanningScene, "apply_planning_scene", self._apply)
-        self._thread = threading.Thread(target=self._spin, daemon=True)
+        self._thread = threading.Thread(
+            target=spin, args=(self._node, lambda: self._running, self._serve(self._node)), daemon=True
+        )
         self._thread.start()
 
     def stop(self):
@@ -54,31 +89,35 @@ class MoveGroup:
         with self._lock:
             yield
 
-    def attach(self, name):
+    def attach(self, name, touch_links=()):
+        from moveit_msgs.msg import AttachedCollisionObject
+
         with self._lock:
-            self.attached[name] = item = self.world.pop(name)
+            item = self.world.pop(name)
             item.pose = pose_message(np.linalg.inv(self.hand) @ pose_matrix(item.pose))
+            self.attached[name] = AttachedCollisionObject(link_name="hand", object=item, touch_links=touch_links)
 
     def detach(self, name):
         with self._lock:
-            item = self.attached.pop(name)
+            item = self.attached.pop(name).object
             item.pose = pose_message(self.hand @ pose_matrix(item.pose))
             self.world.setdefault(name, item)
 
-    def _spin(self):
-        executor = SingleThreadedExecutor(context=self._node.context)
-        executor.add_node(self._node)
-        while self._running:
-            executor.spin_once(timeout_sec=0.02)
-        executor.shutdown()
-        self._node.destroy_node()
+    def _serve(self, node):
+        return []
 
     def _process(self, message):
         with self._lock:
             operation = operation_of(message)
             self.history.append((operation, message.id))
+            if operation == REMOVE and message.id in self.world:
+                del self.world[message.id]
+                self.allowances.entries = {
+                    pair: each for pair, each in self.allowances.entries.items() if message.id not in pair
+                }
+                return True
             if operation == REMOVE:
-                return self.world.pop(message.id, None) is not None
+                self.log += f"{message.id} does not exist in this scene\n"
             if operation == MOVE and message.id in self.world:
                 self.world[message.id].pose = message.pose
                 return True
@@ -92,19 +131,26 @@ class MoveGroup:
             if not (request.scene.is_diff and request.scene.robot_state.is_diff):
                 self.world.clear()
                 self.attached.clear()
+            for item in request.scene.robot_state.attached_collision_objects:
+                is_added = operation_of(item.object) == ADD
+                self.attach(item.object.id, item.touch_links) if is_added else self.detach(item.object.id)
+            if request.scene.allowed_collision_matrix.entry_names:
+                self.allowances = Allowances(request.scene.allowed_collision_matrix)
             results = [self._process(item) for item in request.scene.world.collision_objects]
             response.success = all(results)
         return response
 
     def _get(self, request, response):
-        from moveit_msgs.msg import AttachedCollisionObject, CollisionObject
+        from moveit_msgs.msg import CollisionObject
 
         with self._lock:
             self.reads += 1
             if request.components.components & 8:
                 response.scene.world.collision_objects = [CollisionObject(id=name) for name in self.world]
+            if request.components.components & 16:
+                response.scene.world.collision_objects = [item for item in self.world.values() if item.header.frame_id]
             if request.components.components & 4:
-                response.scene.robot_state.attached_collision_objects = [
-                    AttachedCollisionObject(link_name="hand", object=item) for item in self.attached.values()
-                ]
+                response.scene.robot_state.attached_collision_objects = list(self.attached.values())
+            if request.components.components & 128:
+                response.scene.allowed_collision_matrix = self.allowances.message()
         return response

@@ -89,7 +89,8 @@ def test_a_refused_add_a_restart_and_a_cleared_scene(harness, move_group, cell):
     settle(harness, scene)
     assert scene.history == []
     assert node.process.stop() == 0
-    assert not scene.names
+    harness.wait(lambda: not scene.names)
+    assert not scene.log
     assert "Traceback" not in node.process.log
 
 
@@ -161,6 +162,9 @@ def test_a_whole_pick(harness, move_group, cell):
     assert scene.names == names(box, can), "still hidden, so MoveIt's own copy stands for it"
     _, put_down = node.show(BOX, CAN.transformed(way))
     assert put_down.id != can.id
+    settle(harness, scene)
+    assert scene.names == names(box, can), "the hand is still round it"
+    move_hand(way @ shift(-0.15, 0.1, 0.3))
     harness.wait(lambda: scene.names == names(box, put_down))
 
     scene.attach(name := f"superquadric_{put_down.id}")  # and this time it is taken out of sight
@@ -168,6 +172,8 @@ def test_a_whole_pick(harness, move_group, cell):
     node.show(BOX)
     node.set("collision.placed_timeout", 0.2)
     scene.detach(name)
+    settle(harness, scene)
+    move_hand(shift(z=0.8))
     harness.wait(lambda: scene.names == names(box))
     assert node.process.stop() == 0
     assert "Traceback" not in node.process.log
@@ -194,6 +200,8 @@ def test_a_remembered_object_is_picked_while_hidden_and_leaves_no_ghost(harness,
     scene.detach(name)
     settle(harness, scene)
     scene.history.clear()
+    message = transform_message(header_message(node.stamp + 1, "world"), "hand", pose_message(shift(z=0.5)))
+    tf.publish(TFMessage(transforms=[message]))
     _, put_down = node.show(BOX, CAN.transformed(way))
     harness.wait(lambda: (ADD, f"superquadric_{put_down.id}") in scene.history)
     settle(harness, scene)

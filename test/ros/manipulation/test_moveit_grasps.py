@@ -33,23 +33,26 @@ def vector(translation):
     ("gripper", "link", "reach", "closing_axis", "postures"),
     [
         ("franka_hand", "panda_link8", 0.1129, (0.5**0.5, 0.5**0.5, 0), (0.04, 0.015)),
-        ("robotiq_2f_85", "robotiq_85_base_link", 0.163, (1, 0, 0), (0.0, 0.51)),
+        ("robotiq_2f_85", "robotiq_85_base_link", 0.163, (1, 0, 0), (0.0, 0.538)),
     ],
 )
-def test_the_same_grasps_for_the_tool_link(harness, moveit, cell, gripper, link, reach, closing_axis, postures):
+def test_varied_grasps_for_the_tool_link(harness, moveit, cell, gripper, link, reach, closing_axis, postures):
     (box,) = cell({}, "--params-file", str(CONFIG / f"gripper_{gripper}.yaml")).show(BOX)
     own = harness.call(PlanGrasps, f"{NODE_NAME}/plan_grasps", PlanGrasps.Request(id=box.id))
     answer = ask(harness, f"superquadric_{box.id}")
     assert answer.error_code.val == 1
-    assert len({grasp.id for grasp in answer.grasps}) == len(own.grasps) > 1
-    for grasp, plain in zip(answer.grasps, own.grasps, strict=True):
-        tool, tips = pose_matrix(grasp.grasp_pose.pose), pose_matrix(plain.pose)
+    assert len({grasp.id for grasp in answer.grasps}) == 2 * len(own.grasps) == 20
+    tools = [pose_matrix(grasp.grasp_pose.pose) for grasp in answer.grasps]
+    plain, tips = own.grasps[0], pose_matrix(own.grasps[0].pose)
+    for grasp, tool, side in zip(answer.grasps, tools, (1, -1), strict=False):
         assert (grasp.grasp_pose.header, grasp.grasp_quality) == (own.header, plain.score)
         assert tool @ (0, 0, reach, 1) == pytest.approx(tips[:, 3], abs=1e-6)
         assert abs(tips[:3, 1] @ tool[:3, :3] @ closing_axis) == pytest.approx(1)
+        assert tool[:3, 0] @ tools[0][:3, 0] == pytest.approx(side)
+    assert min(tool[:3, 2] @ other[:3, 2] for tool in tools for other in tools) < -0.3
     best = answer.grasps[0]
     opened, closed = best.pre_grasp_posture.points[0], best.grasp_posture.points[0]
-    assert [*opened.positions, *closed.positions] == pytest.approx(postures, rel=0.05)
+    assert [*opened.positions, *closed.positions] == pytest.approx(postures, rel=0.02)
     assert len(best.grasp_posture.joint_names) == len(closed.effort) == 1
     assert vector(best.pre_grasp_approach) == (link, pytest.approx([0, 0, 1]))
     assert vector(best.post_grasp_retreat) == ("world", [0, 0, 1])

@@ -1,0 +1,44 @@
+"""Where a motion planner lets no hand go: into the envelopes, save that the fingers may enter the target's."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sq_perception.collision.convex import Body
+from sq_perception.geometry.arrays import Array
+from sq_perception.grasping.gripper import Frames, Gripper
+from sq_perception.grasping.seen import in_cube
+from sq_perception.grasping.sweeps import Sweep
+
+# Metres. A corner of the hand gets no deeper than the margin between samples; only the palm meets the wider ones.
+_SPACING, _WIDER, _MARGIN = 0.004, 0.01, 0.0015
+
+
+class Envelopes(NamedTuple):
+    target: Body
+    others: Sequence[Body]
+
+
+class KeepOut:
+    def __init__(self, envelopes: Envelopes, gripper: Gripper, centre: Array, radius: float) -> None:
+        """The target lies within `radius` of `centre`."""
+        near, points = radius + gripper.half_span + gripper.half_pad, [np.empty((0, 3))]
+        for body in envelopes.others:
+            wide = body.samples(_WIDER)
+            within = in_cube(wide, centre, near + _WIDER)
+            points.append(wide.compress(~within & in_cube(wide, centre, radius + gripper.reach), axis=0))
+            if within.any():
+                fine = body.samples(_SPACING)
+                points.append(fine.compress(in_cube(fine, centre, near + _WIDER), axis=0))
+        self.others = Sweep(gripper, centre, np.vstack(points))
+        self._own = Sweep(gripper.without_fingers, centre, envelopes.target.samples(_SPACING))
+
+    def gaps(self, frames: Frames, limit: float) -> Array:
+        """Negative where the hand is refused: on its way in, or as it closes."""
+        others = self.others.gaps(frames, limit)
+        return np.minimum(np.minimum(others.hand, others.jaws), self._own.gaps(frames, limit).hand) - _MARGIN
+
+    def reaches(self, frames: Frames, most: float, step: float, side: int) -> Array:
+        """As `Sweep.reaches`."""
+        return np.minimum(*(sweep.reaches(frames, _MARGIN, most, step, side) for sweep in (self.others, self._own)))

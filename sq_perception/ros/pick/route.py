@@ -1,0 +1,85 @@
+"""A whole pick by one grasp, tried on move_group before anything moves."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, Grasp, GripperTranslation
+from scipy.spatial.transform import Rotation
+
+from sq_perception.geometry.arrays import Array, transform_points
+from sq_perception.grasping.lift import LEAST_SHARE
+from sq_perception.ros.messages import pose_message
+from sq_perception.ros.outputs.planning_scene_messages import pieces_of
+from sq_perception.ros.pick.arm import Arm, Joints, joints_of
+from sq_perception.ros.reading import pose_matrix
+
+_TURNS = np.radians([0, 45, -45, 90, -90, 135, -135, 180])
+_UP = np.array([0.0, 0.0, 1.0])
+
+
+class Place(NamedTuple):
+    position: Sequence[float]
+    """Of the point on a level surface that is to be beneath the object's middle."""
+    rpy: Sequence[float] | None
+    """How it is turned from the way that it lay; None is any turn about the vertical."""
+
+
+class Route(NamedTuple):
+    grasp: Grasp
+    before: Joints
+    """Where the approach starts."""
+    above: Joints
+    """Where the lowering starts."""
+    release: Array
+
+
+def route_of(
+    arm: Arm, grasp: Grasp, item: CollisionObject, place: Place, touch_links: list[str], padding: float
+) -> Route | str:
+    """Or what stands in its way. The object's shape in the scene reaches at least `padding` beneath it."""
+    pose, opened, closed = (
+        pose_matrix(grasp.grasp_pose.pose),
+        joints_of(grasp.pre_grasp_posture),
+        joints_of(grasp.grasp_posture),
+    )
+    start = arm.solve(shifted(pose, grasp.pre_grasp_approach, arm.link, -1), opened)
+    if start is None or not (approach := arm.straight(start, pose)):
+        return "out of reach or blocked"
+    if not (
+        lift := arm.straight(approach.end | closed, shifted(pose, grasp.post_grasp_retreat, arm.link), LEAST_SHARE)
+    ):
+        return "not to be lifted"
+    held = AttachedCollisionObject(link_name=arm.link, object=copy.copy(item), touch_links=touch_links)
+    held.object.pose = pose_message(
+        np.linalg.inv(arm.pose(approach.end, item.header.frame_id)) @ pose_matrix(item.pose)
+    )
+    held.object.header = type(item.header)(frame_id=arm.link)
+    corners = transform_points(pose, np.vstack(pieces_of(held.object)))
+    for move in _moves(corners, place, padding):
+        release, above = move @ pose, move @ pose
+        above[:3, 3] += grasp.post_grasp_retreat.desired_distance * _UP
+        hover = arm.solve(above, lift.end | closed, held)
+        lower = arm.straight(hover, release, held=held) if hover else None
+        away = shifted(release, grasp.post_place_retreat, arm.link)
+        if lower and arm.straight(lower.end | opened, away, LEAST_SHARE):
+            return Route(grasp, approach.start, lower.start, release)
+    return "not to be put down there"
+
+
+def shifted(pose: Array, translation: GripperTranslation, link: str, times: float = 1.0) -> Array:
+    vector, moved = translation.direction.vector, pose.copy()
+    axes = pose[:3, :3] if translation.direction.header.frame_id == link else np.eye(3)
+    moved[:3, 3] += times * translation.desired_distance * axes @ (vector.x, vector.y, vector.z)
+    return moved
+
+
+def _moves(corners: Array, place: Place, padding: float) -> Iterator[Array]:
+    """Rigid motions that put these corners down there."""
+    for rpy in [(0, 0, turn) for turn in _TURNS] if place.rpy is None else [place.rpy]:
+        move = np.eye(4)
+        move[:3, :3] = Rotation.from_euler("xyz", rpy).as_matrix()
+        low, high = (each(corners @ move[:3, :3].T, axis=0) for each in (np.min, np.max))
+        move[:3, 3] = np.subtract(place.position, [*(low + high)[:2] / 2, low[2] + padding])
+        yield move
