@@ -1,4 +1,4 @@
-"""The C++ loops over a link's distance field, or None where they were not built."""
+"""The C++ loops that find the robot's pixels, or None where they were not built."""
 
 try:
     from sq_perception.robot import _native as native  # type: ignore[attr-defined]

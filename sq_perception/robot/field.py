@@ -22,7 +22,7 @@ _BATCH, _MOST_SAMPLES = 500_000, 30_000_000
 @dataclass(frozen=True, eq=False)
 class DistanceField:
     values: Array
-    """(X, Y, Z) float32, in cells; 0 inside. A mesh that is not closed has no inside."""
+    """(X, Y, Z) float32, in cells; negative inside. A mesh that is not closed has no inside."""
     to_grid: Array
     """4x4, from the link's frame."""
     cell: float
@@ -42,9 +42,8 @@ class DistanceField:
         corners = np.array(list(product(*zip(low, high, strict=True))))
         return cls(_distances(triangles / cell + to_grid[:3, 3], shape), to_grid, cell, corners)
 
-    def distance(self, pose: Array, points: Array) -> Array:
-        """In metres, from (N, 3) points to the link at this pose."""
-        to_grid = self.to_grid @ np.linalg.inv(pose)
+    def distance(self, to_grid: Array, points: Array) -> Array:
+        """In metres, for (N, 3) points and the 4x4 from their frame to the grid."""
         if extension.native is None:
             return self.cell * self.at(transform_points(to_grid, points).T)
         found, rows = np.empty(len(points), np.float32), np.ascontiguousarray(points, np.float32)
@@ -73,7 +72,7 @@ def _distances(triangles: Array, shape: tuple[int, ...]) -> Array:
     offsets = np.indices(shape) - means.take(np.ravel_multi_index(tuple(nearest), shape), axis=1)
     regions = ndimage.label(~shell)[0]
     is_outside = shell | (regions == regions[0, 0, 0])
-    return (np.sqrt((offsets**2).sum(axis=0)) * is_outside).astype(np.float32)
+    return (np.sqrt((offsets**2).sum(axis=0)) * np.where(is_outside, 1, -1)).astype(np.float32)
 
 
 def _samples(triangles: Array) -> Iterator[Array]:

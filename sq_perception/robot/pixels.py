@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sq_perception.geometry.arrays import Array, Indices, Mask
-from sq_perception.robot.zones import CLEAR, ON, PADDING, Link, boxes_of, mark
+from sq_perception.robot.outline import restore, widen
+from sq_perception.robot.zones import CLEAR, PADDING, Link, boxes_of, mark
 from sq_perception.view.pinhole import unproject
 from sq_perception.view.sensor import SensorModel
 from sq_perception.view.view import Box
 
 _SMEAR = 1 / 150  # radians over which depth blurs an edge
-_BLEED = 3  # times that, by which a mask may overlap its surroundings
+_MARGIN = 5  # times that, around the robot's box, for its outline and its masks
 _STEEP = 6.0  # pixel widths by which depth may change between neighbours on one surface
 _NUDGE = 0.001  # metres, for a gradient
 
@@ -33,10 +34,6 @@ class RobotPixels(NamedTuple):
     """The pixels that lie within the padding and are not the robot's."""
 
 
-def nearest(links: Sequence[Link], points: Array) -> Array:
-    return np.min([link.field.distance(link.pose, points) for link in links], axis=0)
-
-
 def find_robot(
     depth: Array, intrinsics: Array, labels: NDArray[Any] | None, links: Sequence[Link], sensor: SensorModel
 ) -> RobotPixels | None:
@@ -49,31 +46,31 @@ def find_robot(
     smear = min(max(round(_SMEAR * focal), 2), 16)
 
     # A copy with a border that has no depth, so that no step leaves it.
-    top, left = (boxes[:, ::2].min(axis=0) - (_BLEED + 2) * smear).clip(0).tolist()
-    bottom, right = np.minimum(boxes[:, 1::2].max(axis=0) + (_BLEED + 2) * smear, depth.shape).tolist()
-    box, border = np.s_[top:bottom, left:right], smear + 2
+    top, left = (boxes[:, ::2].min(axis=0) - _MARGIN * smear).clip(0).tolist()
+    bottom, right = np.minimum(boxes[:, 1::2].max(axis=0) + _MARGIN * smear, depth.shape).tolist()
+    box, border = np.s_[top:bottom, left:right], 2 * smear + 4
     crop, inner = np.zeros((bottom - top + 2 * border, right - left + 2 * border), np.float32), np.s_[border:-border]
     crop[inner, inner] = depth[box]
     boxes -= np.repeat([top - border, left - border], 2)
-    to_rays = np.linalg.inv(intrinsics) @ np.array([[1, 0, left - border], [0, 1, top - border], [0, 0, 1]])
+    to_rays = np.eye(4)
+    to_rays[:3, :3] = np.linalg.solve(intrinsics, [[1, 0, left - border], [0, 1, top - border], [0, 0, 1]])
 
     zones = np.zeros(crop.shape, np.uint8)
     for link, own in zip(links, boxes.tolist(), strict=True):
         mark(zones, crop, to_rays, link, own)
-    if not zones.any():
+    if not (padded := zones > CLEAR).any():
         return None
-    padded, gaps = zones > CLEAR, _between_fingers(zones, crop, to_rays, links, boxes)
-    rim, occluders = _behind_outline(padded, crop, smear, sensor)
-    zones.put(rim, PADDING)
+    distance = max(float(np.mean([link.corners[:, 2] for link in links])), 0.1)
+    tolerance, padding = sensor.tolerance(distance) / distance, max(link.padding for link in links)
+    gaps = _between_fingers(zones, crop, to_rays, links, boxes)
+    fronts = widen(zones, crop, smear + 1, tolerance)
     zones.put(gaps, CLEAR)
-    padding = max(link.padding for link in links)
-    zones.put(_continued(zones, crop, smear, focal, padding, sensor), CLEAR)
-    touching = (padded & (zones == CLEAR))[inner, inner]
-    crop.put(rim, occluders)
-    zones, crop = zones[inner, inner], crop[inner, inner]
+    for reach in (2 * padding, padding):  # the second time, around corners
+        restore(zones, crop, smear, tolerance, _STEEP / focal, reach * focal)
+    zones, fronts, padded = zones[inner, inner], fronts[inner, inner], padded[inner, inner]
     if labels is not None:
-        np.copyto(zones, PADDING, where=_bled(labels, box, zones > CLEAR, touching, smear))
-    return RobotPixels(box, zones, np.maximum(crop - np.float32(padding), crop * np.float32(0.5)), touching)
+        _mark_bleed(zones, depth, labels, box, smear)
+    return RobotPixels(box, zones, np.maximum(fronts - np.float32(padding), fronts / 2), padded & (zones == CLEAR))
 
 
 def _between_fingers(zones: Indices, depth: Array, to_rays: Array, links: Sequence[Link], boxes: Indices) -> Indices:
@@ -81,77 +78,49 @@ def _between_fingers(zones: Indices, depth: Array, to_rays: Array, links: Sequen
 
     There, a point that doubles its distance from one finger comes nearer than before to the other.
     """
-    hand = [link for link in links if link.is_hand]
+    hand, width = [link for link in links if link.is_hand], zones.shape[1]
     if not hand:
         return np.empty(0, np.intp)
     boxes = boxes[[link.is_hand for link in links]]
-    first, last = boxes[:, 0].min(), boxes[:, 1].max()
-    pixels = np.flatnonzero(zones[first:last] == PADDING) + first * zones.shape[1]
-    points = unproject(np.column_stack([to_rays, np.zeros(3)]), pixels, depth.take(pixels), zones.shape[1])
-    distances, padding = nearest(hand, points), max(link.padding for link in hand)
+    (top, left), (bottom, right) = boxes[:, ::2].min(axis=0), boxes[:, 1::2].max(axis=0)
+    rows, columns = np.nonzero(zones[top:bottom:2, left:right:2] == PADDING)  # each stands for four
+    pixels = (2 * rows + top) * width + 2 * columns + left
+    points = unproject(to_rays[:3], pixels, depth.take(pixels), width)
+    distances, padding = _nearest(hand, points), max(link.padding for link in hand)
     if not (apart := (distances > padding / 3) & (distances < padding)).any():
         return pixels[:0]
     pixels, points, distances = pixels[apart], points[apart], distances[apart, None]
-    slopes = nearest(hand, (points[:, None] + _NUDGE * np.eye(3)).reshape(-1, 3)).reshape(-1, 3) - distances
+    slopes = _nearest(hand, (points[:, None] + _NUDGE * np.eye(3)).reshape(-1, 3)).reshape(-1, 3) - distances
     away = slopes / np.linalg.norm(slopes, axis=1, keepdims=True).clip(1e-12)
-    return pixels[nearest(hand, points + distances * away) < distances[:, 0]]
+    pixels = pixels[_nearest(hand, points + distances * away) < distances[:, 0]] + np.array([[0], [1], [width], [width + 1]])
+    return pixels[zones.take(pixels) == PADDING]
 
 
-def _outline(marked: Mask) -> tuple[Indices, Indices]:
-    """The marked pixels that have a neighbour which is not, and the step to it; once for each such neighbour."""
-    flat, pixels, steps = marked.ravel(), [], []
-    for step in (1, marked.shape[1]):
-        before = np.flatnonzero(flat[:-step] != flat[step:])
-        is_marked = flat.take(before)
-        pixels.append(np.where(is_marked, before, before + step))
-        steps.append(np.where(is_marked, step, -step))
-    return np.concatenate(pixels), np.concatenate(steps)
+def _nearest(links: Sequence[Link], points: Array) -> Array:
+    rows = points.astype(np.float32)
+    return np.min([link.field.distance(link.to_grid, rows) for link in links], axis=0)
 
 
-def _behind_outline(padded: Mask, depth: Array, smear: int, sensor: SensorModel) -> tuple[Indices, Array]:
-    """The pixels beside the robot that lie behind it, with its depth."""
-    pixels, steps = _outline(padded)
-    beside, own = pixels + steps * np.arange(1, smear + 2)[:, None], depth.take(pixels)
-    behind = (depth.take(beside) > own + sensor.tolerance(own)) & ~padded.take(beside)
-    return beside[behind], np.broadcast_to(own, beside.shape)[behind]
+def _mark_bleed(zones: Indices, depth: Array, labels: NDArray[Any], box: Box, cell: int) -> None:
+    """A label that is largely on the robot keeps only what is thicker than a mask's error, such as a held object."""
+    own, sample = labels[box][::cell, ::cell].copy(), zones[::cell, ::cell]
+    robot, everywhere = sample > CLEAR, labels[box[0].start % cell :: cell, box[1].start % cell :: cell].copy()
+    found, numbers = np.unique(own[robot], return_inverse=True)
+    votes = zip(found, np.bincount(numbers, sample[robot]), strict=True)  # a pixel that is on a link counts twice
+    if not (names := [name for name, count in votes if name and 2 * count > np.count_nonzero(everywhere == name)]):
+        return
+    rest = np.logical_or.reduce([own == name for name in names]) & ~robot & (depth[box][::cell, ::cell] > 0)
+    held = _grown(_grown(~_grown(~rest)))
+    bled = np.logical_or.reduce([labels[box] == name for name in names]) & (zones == CLEAR)
+    if held.any():
+        bled &= ~held.repeat(cell, axis=0).repeat(cell, axis=1)[: len(zones), : zones.shape[1]]
+    zones |= bled * np.uint8(PADDING)
 
 
-def _continued(zones: Indices, depth: Array, run: int, focal: float, padding: float, sensor: SensorModel) -> Indices:
-    """Along rows and columns: the doubtful pixels on the straight line of the `run` clear ones before them."""
-    pixels, steps = _outline(zones > CLEAR)
-    last, before = depth.take(pixels + steps), depth.take(pixels + steps * (run + 1))
-    slopes = (last - before) / run
-    sound = (np.abs(slopes) < last * (_STEEP / focal)) & (zones.take(pixels + steps * (run + 1)) == CLEAR)
-    pixels, steps, last, slopes = pixels[sound], steps[sound], last[sound], slopes[sound]
-    tolerances, found = sensor.tolerance(last), []
-    ahead, lengths = np.arange(2 * run)[:, None], run + 2 * padding * focal / last
-    for start in range(0, max(depth.shape), len(ahead)):
-        reached = pixels - steps * (start + ahead)
-        errors = depth.take(reached, mode="clip") - last - slopes * (start + ahead + 1).astype(np.float32)
-        goes_on = (np.abs(errors) < tolerances) & (zones.take(reached, mode="clip") != ON)
-        for row in range(1, len(ahead)):
-            goes_on[row] &= goes_on[row - 1]
-        found.append(reached[goes_on])
-        if not len(kept := np.flatnonzero(goes_on[-1] & (start + len(ahead) < lengths))):
-            break
-        rows = pixels, steps, last, slopes, tolerances, lengths
-        pixels, steps, last, slopes, tolerances, lengths = (each.take(kept) for each in rows)
-    return np.concatenate(found)
-
-
-def _bled(labels: NDArray[Any], box: Box, robot: Mask, touching: Mask, cell: int) -> Mask:
-    """Where a label that is mostly on the robot overlaps the surroundings. If it also reaches beyond that, it may
-    cover the hand together with what that holds, and keeps what touches the hand."""
-    own, coarse = labels[box], robot[::cell, ::cell]
-    near = np.pad(coarse, _BLEED)
-    for _ in range(2):
-        near = np.logical_or.reduce([near[k : len(near) - 2 * _BLEED + k] for k in range(2 * _BLEED + 1)]).T
-    sample = labels[box[0].start % cell :: cell, box[1].start % cell :: cell].copy()
-    bled = np.zeros(robot.shape, bool)
-    on_robot, around = own[::cell, ::cell][coarse], own[::cell, ::cell][near]
-    for label, count in zip(*np.unique(on_robot, return_counts=True), strict=True):
-        total = np.count_nonzero(sample == label)
-        if 2 * count > total and label != 0:
-            is_whole = np.count_nonzero(around == label) == total
-            bled |= own == label if is_whole else (own == label) & ~touching
-    return bled & ~robot & near.repeat(cell, axis=0).repeat(cell, axis=1)[: len(robot), : robot.shape[1]]
+def _grown(cells: Mask) -> Mask:
+    """By one cell, diagonals too."""
+    grown = cells.copy()
+    for side in (grown, grown.T):
+        side[1:] |= side[:-1]
+        side[:-1] |= side[1:]
+    return grown

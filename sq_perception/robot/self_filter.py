@@ -79,8 +79,9 @@ class SelfFilter:
             errors.append((min(sensor.depth_error(distance), padding), padding, name in posed.robot.hand))
 
         def links_in(to_frame: Array) -> list[Link]:
-            rows = zip(fields, to_frame @ poses, corners(to_frame), errors, strict=True)
-            return [Link(field, pose, box, *rest) for field, pose, box, rest in rows]
+            to_grids = np.array([field.to_grid for field in fields]) @ np.linalg.inv(to_frame @ poses)
+            rows = zip(fields, to_grids, corners(to_frame), errors, strict=True)
+            return [Link(field, to_grid, box, *rest) for field, to_grid, box, rest in rows]
 
         if not self._placed.issuperset(names):
             self._placed.update(names)

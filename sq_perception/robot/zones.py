@@ -1,6 +1,7 @@
 """How near to the robot each pixel's surface lies."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +13,15 @@ from sq_perception.robot.field import DistanceField, columns_of
 CLEAR, PADDING, ON = 0, 1, 2
 _BLOCK, _STEPS, _STRIDE = 4, 24, 0.7
 _NEAREST = 0.04  # metres; a camera on the wrist is itself within a link
+_SIGNS = np.array(list(product((-1, 1), repeat=3)))
 
 
 class Link(NamedTuple):
     """As one camera sees it."""
 
     field: DistanceField
-    pose: Array
-    """4x4, into the optical frame."""
+    to_grid: Array
+    """4x4, from the optical frame."""
     corners: Array
     """(8, 3): of its box, in that frame."""
     noise: float
@@ -29,33 +31,34 @@ class Link(NamedTuple):
     is_hand: bool
 
     def zones_of(self, points: Array) -> Indices:
-        distances = self.field.distance(self.pose, points)
+        distances = self.field.distance(self.to_grid, points)
         return (distances < self.padding).astype(np.uint8) + (distances < self.noise)
 
 
 def boxes_of(links: Sequence[Link], intrinsics: Array, shape: tuple[int, ...]) -> Indices:
     """For each link, the top, bottom, left and right of the pixels that may be near it."""
     corners, paddings = np.array([link.corners for link in links]), np.array([[link.padding] for link in links])
-    low, high = corners.min(axis=1) - paddings, corners.max(axis=1) + paddings
-    slopes = np.array([side[:, :2] / end[:, 2:].clip(_NEAREST) for side in (low, high) for end in (low, high)])
-    spots = slopes @ intrinsics[:2, :2].T + intrinsics[:2, 2]
-    boxes = np.stack([spots.min(axis=0), spots.max(axis=0) + 1], axis=2)[:, ::-1].clip(0, np.array(shape)[:, None])
-    return boxes.reshape(-1, 4).astype(int) * (high[:, 2:] > _NEAREST)
+    low, high = corners.min(axis=1, keepdims=True), corners.max(axis=1, keepdims=True)
+    is_cut = low[..., 2:] - paddings[..., None] < _NEAREST  # then its corners do not bound its image
+    corners = np.where(is_cut, np.where(_SIGNS > 0, high, low), corners)
+    grown = (corners[:, :, None] + paddings[..., None, None] * _SIGNS).reshape(len(links), -1, 3)
+    spots = (grown[..., :2] / np.maximum(grown[..., 2:], _NEAREST)) @ intrinsics[:2, :2].T + intrinsics[:2, 2]
+    boxes = np.stack([spots.min(axis=1), spots.max(axis=1) + 1], axis=2)[:, ::-1].clip(0, np.array(shape)[:, None])
+    return boxes.reshape(-1, 4).astype(int) * (high[:, 0, 2:] + paddings > _NEAREST)
 
 
 def mark(zones: Indices, depth: Array, to_rays: Array, link: Link, box: Sequence[int]) -> None:
     """Raise the zones within a box. A pixel without depth is on the link if its ray meets it.
 
-    to_rays: the inverse of the intrinsics.
+    to_rays: 4x4, from (column * depth, row * depth, depth, 1) to the optical frame.
     """
-    field, to_grid = link.field, link.field.to_grid @ np.linalg.inv(link.pose)
-    to_grid[:3, :3] = to_grid[:3, :3] @ to_rays
+    field, to_grid = link.field, link.to_grid @ to_rays
     depths = link.corners[:, 2].tolist()
     near, far = max(min(depths) - link.padding, _NEAREST), max(depths) + link.padding
     on, padding = link.noise / field.cell + 0.25, link.padding / field.cell + 0.25  # the grid rounds the surface off
     if extension.native is not None:
         limits, grid = (near, far, on, padding), (field.values, field.values.shape, columns_of(to_grid))
-        extension.native.mark(*grid, limits, box, depth.shape, depth, zones)
+        extension.native.mark((depth, zones, depth.shape), *grid, limits, box)
         return
 
     top, bottom, left, right = box

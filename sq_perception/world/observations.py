@@ -9,7 +9,7 @@ import numpy as np
 from sq_perception.clouds import Cloud, Segmentation, segment_workspace, split_by_label
 from sq_perception.config import Config
 from sq_perception.errors import InputError
-from sq_perception.geometry.arrays import Array, transform_points
+from sq_perception.geometry.arrays import Array, Mask, transform_points
 from sq_perception.geometry.planes import as_plane, transform_plane
 from sq_perception.robot.removal import Removal
 from sq_perception.robot.self_filter import Remover
@@ -82,7 +82,8 @@ def _observe(item: Input, frame_id: str, config: Config, lookup: Lookup, remove:
     pose = to_output if camera == item.frame_id else _transform(lookup, frame_id, camera, item.stamp)
     viewpoint = pose[:3, 3]
     removal = remove(item, camera, to_output, viewpoint)
-    segmentation, view = _split(removal.rest if removal else item, to_output, viewpoint, config, alone)
+    item, held = (removal.rest, removal.touching) if removal else (item, None)
+    segmentation, view = _split(item, to_output, viewpoint, config, alone, held)
     if removal and view:
         view = removal.marked(view)
     is_view, removals = config.frames.use_viewpoint, [removal] if removal else []
@@ -90,7 +91,7 @@ def _observe(item: Input, frame_id: str, config: Config, lookup: Lookup, remove:
 
 
 def _split(
-    item: Input, to_output: Array, viewpoint: Array, config: Config, alone: bool
+    item: Input, to_output: Array, viewpoint: Array, config: Config, alone: bool, held: Mask | None
 ) -> tuple[Segmentation, View | None]:
     is_view = config.frames.use_viewpoint
     if isinstance(item, DepthImage) and item.mask is not None and not config.segmenter.enabled:
@@ -102,7 +103,7 @@ def _split(
     if config.segmenter.enabled or cloud is not item:
         plane = given_support_plane(config)
         segmentation = segment_workspace(
-            cloud, config, sensor, None if plane is None else transform_plane(to_cloud, plane), to_output
+            cloud, config, sensor, None if plane is None else transform_plane(to_cloud, plane), to_output, held
         )
     else:
         segmentation = split_by_label(cloud, config.input)

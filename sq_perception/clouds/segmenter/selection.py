@@ -31,6 +31,8 @@ class Evidence:
     """The table is seen right beneath it."""
     beyond_edge: Array
     """Of the table; negative above it."""
+    is_held: Mask
+    """It touches the robot."""
 
 
 def select_objects(
@@ -66,7 +68,7 @@ def select_objects(
     )
     is_wall = (share(evidence.beyond_edge > -4 * voxels.side) > 0.7) & (share(evidence.at_border) > 0)
     is_real &= ~(is_wall & ((size > settings.max_size) | (share(grounded) == 0)))
-    held_up = _held_up(voxels, pieces, free & ~intruding, grounded)
+    held_up = _held_up(voxels, pieces, free & ~intruding, grounded | evidence.is_held)
     faults = {
         f"it is larger than segmenter.max_size = {settings.max_size:g} m": size > settings.max_size,
         "it comes in from outside the picture or the workspace without reaching the table, as an arm does": (

@@ -36,9 +36,12 @@ def segment_tabletop(
 
 
 def segment_workspace(
-    cloud: Cloud, config: Config, viewpoint: Array | None, table: Array | None, to_workspace: Array
+    cloud: Cloud, config: Config, viewpoint: Array | None, table: Array | None, to_workspace: Array, held: Mask | None = None
 ) -> Segmentation:
-    """`segment_tabletop`, with the 4x4 from the cloud's frame to that of `segmenter.workspace`."""
+    """`segment_tabletop`, with the 4x4 from the cloud's frame to that of `segmenter.workspace`.
+
+    held: the points that touch the robot, which may hold them up.
+    """
     region = Region(config.segmenter, np.zeros(3) if viewpoint is None else np.asarray(viewpoint), to_workspace)
     order = spread(len(cloud.points), _SAMPLE)
     seen = valid_points(cloud.points[order if len(order) == _SAMPLE else np.random.default_rng(0).permutation(order)])
@@ -50,7 +53,7 @@ def segment_workspace(
         reason = (region.why_empty(seen) or reason) if len(seen) else "no point has depth"
         warnings = (f"the segmenter found no table: {reason}",) if len(cloud.points) else ()
         return Segmentation([], [], sample[:_BACKGROUND_SAMPLE], np.zeros(len(cloud.points), np.int32), warnings)
-    found = _objects_on(support, cloud, seen, region, config)
+    found = _objects_on(support, cloud, seen, region, config, held)
     return replace(found, warnings=found.warnings + _left_out(support, seen, region, config, not found.clusters))
 
 
@@ -71,7 +74,7 @@ def _left_out(table: Table, seen: Array, region: Region, config: Config, is_all:
     return (f"the segmenter left out something on the table: {region.why_empty(lost[stands])}",)
 
 
-def _objects_on(table: Table, cloud: Cloud, seen: Array, region: Region, config: Config) -> Segmentation:
+def _objects_on(table: Table, cloud: Cloud, seen: Array, region: Region, config: Config, held: Mask | None) -> Segmentation:
     settings, tolerance = config.segmenter, config.table.tolerance
     owners, background = np.zeros(len(cloud.points), np.int32), table.surface[:_BACKGROUND_SAMPLE]
     valid, chosen, local = _above(table, cloud.points, region, config)
@@ -97,7 +100,10 @@ def _objects_on(table: Table, cloud: Cloud, seen: Array, region: Region, config:
     else:
         view = table.local(seen[:_BACKGROUND_SAMPLE])
         at_border |= at_view_border(centres, view, view[2] < tolerance, sensor, over_bare_table | (beyond_edge > 0))
-    evidence = Evidence(at_border, over_bare_table, beyond_edge)
+    is_held = np.zeros(len(voxels), bool)
+    if held is not None:
+        is_held[voxel_of[raised & held[chosen]]] = True
+    evidence = Evidence(at_border, over_bare_table, beyond_edge, is_held)
     # The default suits a camera's density. Who asks for more points means that many.
     is_raised = settings.min_points > SegmenterConfig().min_points
     point_worth = 1.0 if is_raised else max(1.0, (8 * spacing / settings.gap) ** 2)
