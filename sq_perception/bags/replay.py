@@ -1,8 +1,9 @@
 """Run a bag through the node's pipeline, with the recorder's clock in place of the wall's."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -13,6 +14,9 @@ from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array
 from sq_perception.images import Classes, ImageFrame, Pairer, camera_topics
 from sq_perception.images.topics import INFO_TYPES, MASK_TYPES
+from sq_perception.input_warning import warn
+from sq_perception.robot import Robot
+from sq_perception.robot.locator import Locator
 from sq_perception.stamps import SECOND
 from sq_perception.transforms import TransformBuffer, TransformError
 from sq_perception.world.objects import Snapshot
@@ -24,22 +28,28 @@ class Replayed(NamedTuple):
     classes: Classes
 
 
-def replay(bag: Bag, config: Config, on_message: Callable[[], object]) -> Iterator[Replayed | InputError]:
+def replay(
+    bag: Bag, config: Config, on_message: Callable[[], object], robots: Sequence[tuple[int, Robot]] = ()
+) -> Iterator[Replayed | InputError]:
     """Each frame on the topics in `config.input`, or why a message or a frame was dropped. None is skipped for speed.
 
     on_message: called for each cloud or depth image.
+    robots: each with the time from which it holds. The first was latched, so it holds from the start.
     """
     transforms = _Transforms(bag, round(config.frames.transform_timeout * SECOND))
     pipeline = Pipeline(config, transforms.lookup, background=lambda fit: fit())
     frames = _cloud_frames if config.input.mode == "clouds" else _image_frames
+    locators = [Locator(robot, transforms.lookup, warn) for _, robot in robots]
     for frame in frames(bag, config, transforms, on_message):
+        current = sum(time <= transforms.now for time, _ in robots[1:])
+        robot = partial(locators[current].at, prefix=config.robot.frame_prefix) if locators else None
         try:
             if isinstance(frame, ImageFrame):
                 image, classes, notes = frame.decoded(config)
-                snapshot = pipeline.process([image])
+                snapshot = pipeline.process([image], robot=robot)
                 yield Replayed(replace(snapshot, warnings=notes + snapshot.warnings), classes)
             else:
-                yield frame if isinstance(frame, InputError) else Replayed(pipeline.process(frame), {})
+                yield frame if isinstance(frame, InputError) else Replayed(pipeline.process(frame, robot=robot), {})
         except InputError as error:
             yield error
 
@@ -95,14 +105,14 @@ class _Transforms:
         self._stream = self._messages()
         self._next: Recorded | None = None
 
-    def lookup(self, target: str, source: str, stamp: int) -> Array:
+    def lookup(self, target: str, source: str, stamp: int, wait: bool = True) -> Array:
         while self._advance(self.now):
             pass
         while True:
             try:
                 return self._buffer.lookup(target, source, stamp)
             except TransformError:
-                if not self._advance(self.now + self._patience):
+                if not (wait and self._advance(self.now + self._patience)):
                     raise
 
     def _advance(self, until: int) -> bool:

@@ -2,12 +2,15 @@
 
 import argparse
 import json
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 
 from sq_perception.bags.reader import Bag
 from sq_perception.bags.replay import Replayed, replay
+from sq_perception.bags.robot import robots_of
 from sq_perception.bags.topics import with_topics_of
 from sq_perception.cli.listing import heading, row
 from sq_perception.cli.options import add_settings, config_of
@@ -18,6 +21,7 @@ from sq_perception.errors import ConfigError, InputError
 from sq_perception.files import Record
 from sq_perception.files.results import saving
 from sq_perception.images import Classes
+from sq_perception.robot import Robot
 from sq_perception.tracking.track import Track
 from sq_perception.world.objects import Snapshot
 
@@ -47,6 +51,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--mask", action="append", metavar="TOPIC", help="images or yolo_ros's detections; by default 'mask', or none"
     )
+    group = parser.add_argument_group("the robot in the picture (by default the bag's robot_description)")
+    group.add_argument("--urdf", type=Path, metavar="FILE", help="its description; the bag's TF places the links")
+    group.add_argument(
+        "--package",
+        action="append",
+        type=_package,
+        metavar="NAME=FOLDER",
+        help="for package:// meshes; may be repeated",
+    )
     add_outputs(parser, "print a line of JSON for each frame in place of the table")
     add_settings(parser)
 
@@ -62,13 +75,14 @@ def run(arguments: argparse.Namespace) -> int:
     mode = "images" if any(images.values()) else arguments.topic and "clouds"
     options = {"fit.model": arguments.model, "input.topics": arguments.topic, "target_frame": arguments.target_frame}
     config = config_of(arguments, options | images | {"input.mode": mode})
-    check_outputs(arguments, [arguments.bag])
+    check_outputs(arguments, [arguments.bag, *map(str, filter(None, [arguments.urdf]))])
     bag = Bag(arguments.bag)
     config = with_topics_of(bag, config)
+    robots = robots_of(bag, arguments.urdf, dict(arguments.package or ())) if config.robot.enabled else []
     summary, last = _Summary(), Findings()
     with ExitStack() as stack:
         save = stack.enter_context(saving(arguments.save)) if arguments.save else lambda record: None
-        for number, (frame, classes) in enumerate(_frames(bag, config)):
+        for number, (frame, classes) in enumerate(_frames(bag, config, robots)):
             findings = _findings(frame, classes, number, bag.name)
             last = findings if findings.records else last
             for record in findings.records:
@@ -90,11 +104,18 @@ def run(arguments: argparse.Namespace) -> int:
     return DONE
 
 
-def _frames(bag: Bag, config: Config) -> Iterator[Replayed]:
+def _package(text: str) -> tuple[str, Path]:
+    name, _, folder = text.partition("=")
+    if not (name and folder and os.path.isdir(folder := os.path.expanduser(folder))):
+        raise argparse.ArgumentTypeError(f"must be NAME=FOLDER, with a folder that exists, not {text!r}")
+    return name, Path(folder)
+
+
+def _frames(bag: Bag, config: Config, robots: list[tuple[int, Robot]]) -> Iterator[Replayed]:
     """Those that were served, of which there is at least one."""
     throttle, served = Throttle(), False
     with progress(sum(bag.topics()[topic] for topic in _topics(config)), config.input.mode) as bar:
-        for outcome in replay(bag, config, bar.update):
+        for outcome in replay(bag, config, bar.update, robots):
             if isinstance(outcome, InputError):
                 throttle.warn(f"a frame was dropped: {outcome}")
                 continue

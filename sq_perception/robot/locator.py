@@ -46,13 +46,15 @@ class Locator:
         return self.robot.at(poses)
 
     def _transform(self, target: str, source: str, stamp: int, late: list[str]) -> Array:
-        """Waits once a frame at most, and seldom for a joint that has kept it waiting in vain."""
+        """Waits in vain once a frame at most, seldom for the same joint, and only once for one that TF lacks."""
         with suppress(TransformError):
             return np.eye(4) if target == source else self._lookup(target, source, stamp, False)
-        latest = self._lookup(target, source, 0, False)
+        if source in self._gave_up:
+            self._lookup(target, source, 0, False)
         if abs(stamp - self._gave_up.get(source, stamp - _RETRY)) >= _RETRY:
             with suppress(TransformError):
-                return self._lookup(target, source, stamp, not late)
+                return self._lookup(target, source, stamp, stamp not in self._gave_up.values())
             self._gave_up[source] = stamp
+        latest = self._lookup(target, source, 0, False)
         late.append(source)
         return latest

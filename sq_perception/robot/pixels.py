@@ -92,7 +92,9 @@ def _between_fingers(zones: Indices, depth: Array, to_rays: Array, links: Sequen
     pixels, points, distances = pixels[apart], points[apart], distances[apart, None]
     slopes = _nearest(hand, (points[:, None] + _NUDGE * np.eye(3)).reshape(-1, 3)).reshape(-1, 3) - distances
     away = slopes / np.linalg.norm(slopes, axis=1, keepdims=True).clip(1e-12)
-    pixels = pixels[_nearest(hand, points + distances * away) < distances[:, 0]] + np.array([[0], [1], [width], [width + 1]])
+    pixels = pixels[_nearest(hand, points + distances * away) < distances[:, 0]] + np.array(
+        [[0], [1], [width], [width + 1]]
+    )
     return pixels[zones.take(pixels) == PADDING]
 
 

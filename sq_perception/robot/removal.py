@@ -13,7 +13,7 @@ from sq_perception.config import Config
 from sq_perception.geometry.arrays import Array, Indices, Mask, transform_points
 from sq_perception.geometry.sampling import spread
 from sq_perception.robot.pixels import RobotPixels, find_robot
-from sq_perception.robot.zones import CLEAR, ON, Link
+from sq_perception.robot.zones import CLEAR, ON, PADDING, Link
 from sq_perception.view.images import DepthImage
 from sq_perception.view.projection import view_of
 from sq_perception.view.sensor import SensorModel
@@ -130,6 +130,10 @@ def _of_points(
         unshown &= ~shown
     rest = transform_points(to_camera, points[unshown])
     zones[unshown] = np.max([link.zones_of(rest) for link in links], axis=0)
+    if view is not None and name is not None:  # strays of the robot's labels, which lost their pixel to another point
+        numbers = np.unique(cloud.fields[name], return_inverse=True)[1]
+        is_robots = 2 * np.bincount(numbers, zones > CLEAR) > np.bincount(numbers)
+        zones[unshown & is_robots[numbers] & (zones == CLEAR)] = PADDING
     return zones, touching
 
 

@@ -69,7 +69,9 @@ def mark(zones: Indices, depth: Array, to_rays: Array, link: Link, box: Sequence
 
     rows, columns = np.nonzero((depth > near) & (depth < far) & (zones < ON))
     distances = field.at(rays(rows, columns) * depth[rows, columns] + to_grid[:3, 3:])
-    zones[rows, columns] = np.select([distances < on, distances < padding], [ON, PADDING], zones[rows, columns])
+    zones[rows, columns] = np.select(
+        [distances < on, distances < padding], [ON, PADDING], zones[rows, columns].astype(int)
+    )
 
     rows, columns = np.nonzero(depth == 0)
     blocks, block_of = np.unique(rows // _BLOCK * depth.shape[1] + columns // _BLOCK, return_inverse=True)

@@ -50,6 +50,14 @@ class Recording:
     def place(self, stamp, camera_to_world, frame="camera"):
         self._add("/tf", stamp, self._transform(stamp, "world", frame, camera_to_world))
 
+    def robot(self, stamp, arm, joints):
+        self._add("/tf", stamp, self._transform(stamp, "world", next(iter(arm.description.links)), arm.base))
+        for child, step in arm.steps(joints).items():
+            self._add("/tf", stamp, self._transform(stamp, arm.description.joints[child].parent, child, step))
+
+    def text(self, topic, time, text):
+        self._add(topic, time, self._make("std_msgs/String", text))
+
     def image(self, topic, stamp, pixels, encoding, delay=0.0):
         header = self._header(stamp, "camera")
         if topic.endswith("compressedDepth"):
