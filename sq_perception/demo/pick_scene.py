@@ -1,6 +1,8 @@
-"""What the two sides of the pick demo agree on: the objects, the camera, and the robot's topics."""
+"""What the two sides of the pick demo agree on: the objects, the camera, the arm and the robot's topics."""
 
+from sq_perception.environment.cache import shared_path
 from sq_perception.simulation import DepthCamera, Scan
+from sq_perception.simulation.panda import Panda
 from sq_perception.simulation.scans import ycb_scans
 
 # Each YCB scan, and a colour to draw it in.
@@ -12,7 +14,7 @@ OBJECTS = {
     "011_banana": (0.98, 0.87, 0.33),
     "043_phillips_screwdriver": (0.25, 0.6, 0.62),
 }
-CAMERA = DepthCamera.orbiting(azimuth=-1.57, elevation=0.85, distance=0.66)
+CAMERA = DepthCamera.looking_at((0, -0.6, 0.56), (0, 0, 0.14), 640, 480, focal=580.0)
 RATE = 10
 
 GRASP_TOPIC = "robot/grasp"
@@ -20,8 +22,16 @@ GRASP_TOPIC = "robot/grasp"
 RESULT_TOPIC = "robot/result"
 """std_msgs/String: the names of what was carried off, with commas between."""
 POSES_TOPIC = "robot/poses"
-"""geometry_msgs/PoseArray, for the animation only: each object, the palm and the fingers, in every frame."""
+"""geometry_msgs/PoseArray, for the animation only: each object and then each link, in every frame."""
 
 
 def scans(count: int) -> list[Scan]:
     return ycb_scans(list(OBJECTS)[:count])
+
+
+def panda() -> Panda:
+    return Panda(-0.2, 0.44)
+
+
+def gripper_file() -> str:
+    return str(shared_path("config/gripper_franka_hand.yaml"))

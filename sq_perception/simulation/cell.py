@@ -1,6 +1,6 @@
 """A work cell in MuJoCo: scanned objects on a table, and a floating parallel gripper."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -49,6 +49,14 @@ class WorkCell:
             pieces.append(Scan.box((0, 0, 0), size).transformed(self.pose(self._hand) @ offset))
         return pieces
 
+    @property
+    def hand_pose(self) -> Array:
+        return self.pose(self._hand)
+
+    @property
+    def finger_gap(self) -> float:
+        return float(self.gripper.opening - self._data.qpos[-2:].sum())
+
     def pose(self, index: int) -> Array:
         pose, values = np.eye(4), self._data.qpos[7 * index : 7 * index + 7]
         pose[:3, :3], pose[:3, 3] = Rotation.from_quat(np.roll(values[3:], -1)).as_matrix(), values[:3]
@@ -87,6 +95,14 @@ class WorkCell:
         start = self._data.mocap_pos[0].copy()
         for phase in np.linspace(0, np.pi, round(seconds / TICK)):
             self._data.mocap_pos[0] = start + (np.asarray(position) - start) * (1 - np.cos(phase)) / 2
+            self.run(TICK)
+            yield
+
+    def lead_hand(self, poses: Iterable[Array]) -> Motion:
+        """Through one pose for each tick."""
+        for pose in poses:
+            self._data.mocap_pos[0] = pose[:3, 3]
+            self._data.mocap_quat[0] = np.roll(Rotation.from_matrix(pose[:3, :3]).as_quat(), 1)
             self.run(TICK)
             yield
 

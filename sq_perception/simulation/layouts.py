@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from sq_perception.config.grasping import GraspConfig
 from sq_perception.simulation.cell import WorkCell
 from sq_perception.simulation.mjcf import Box
 from sq_perception.simulation.scans import Scan
@@ -15,9 +16,9 @@ _BIN = [
 ]
 
 
-def packed(scans: Sequence[Scan], rng: np.random.Generator) -> WorkCell:
+def packed(scans: Sequence[Scan], rng: np.random.Generator, gripper: GraspConfig | None = None) -> WorkCell:
     """Upright, each about as near the middle as there is room."""
-    cell = WorkCell(scans)
+    cell = WorkCell(scans, gripper=gripper)
     for index, scan in enumerate(scans):
         height = 0.001 - scan.vertices[:, 2].min()
         for reach in np.linspace(0, 0.24, 300):

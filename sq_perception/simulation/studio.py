@@ -23,6 +23,13 @@ class Painted(NamedTuple):
     colour: Colour
 
 
+class Dots(NamedTuple):
+    points: Array
+    colour: Colour
+    merging: int = 0
+    """If not 0, they run together over this many pixels into one patch."""
+
+
 class _Layer(NamedTuple):
     pixels: Indices
     depths: Array
@@ -40,8 +47,8 @@ class Studio:
         )
         self._layers: dict[tuple[bytes, Colour], _Layer] = {}
 
-    def draw(self, bodies: Sequence[Painted], points: Array | None = None) -> Array:
-        """(height, width, 3) from 0 to 1. The points darken what they lie on."""
+    def draw(self, bodies: Sequence[Painted], dots: Sequence[Dots] = ()) -> Array:
+        """(height, width, 3) from 0 to 1."""
         keyed = {(body.mesh.vertices.tobytes(), body.colour): body for body in bodies}
         self._layers = {key: self._layers.get(key) or self._layer(body) for key, body in keyed.items()}
         width, height = self._camera.width, self._camera.height
@@ -60,8 +67,14 @@ class Studio:
             pixels = rows // _OVERSAMPLING * width + columns // _OVERSAMPLING
             np.add.at(image, pixels, (layer.colours[shown] - ground[pixels]) / _OVERSAMPLING**2)
         image = image.reshape(height, width, 3)
-        if points is not None:
-            image[self._dots(points, depth.reshape(self._fine.height, -1)[::_OVERSAMPLING, ::_OVERSAMPLING])] *= 0.7
+        for points, colour, merging in dots:
+            marked = np.zeros((height, width), bool)
+            marked[self._dots(points, depth.reshape(self._fine.height, -1)[::_OVERSAMPLING, ::_OVERSAMPLING])] = True
+            if merging:
+                marked = (
+                    ndimage.gaussian_filter(ndimage.maximum_filter(marked, merging).astype(float), merging / 2) > 0.75
+                )
+            image[marked] = colour
         return image
 
     def _layer(self, body: Painted) -> _Layer:

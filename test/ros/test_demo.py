@@ -35,6 +35,7 @@ def test_the_pick_demo_lifts_an_object_by_the_nodes_grasp_and_shows_it_go(tmp_pa
     run = demo(tmp_path, "--pick", "--objects", "1")
     assert run.returncode == 0, run.stdout + run.stderr
     assert "pick 1: object 1" in run.stdout and "lifted 010_potted_meat_can" in run.stdout
+    assert "Cleared 1 of 1 objects in 1 picks" in run.stdout
     coloured = []
     with images.open(tmp_path / "output" / "pick.gif") as animation:
         assert animation.n_frames > 15
@@ -42,6 +43,8 @@ def test_the_pick_demo_lifts_an_object_by_the_nodes_grasp_and_shows_it_go(tmp_pa
             animation.seek(index)
             panels = np.array_split(np.ptp(np.asarray(animation.convert("RGB")), axis=2) > 60, 2, axis=1)
             coloured.append([panel.sum() for panel in panels])
+            red, green, blue = np.asarray(animation.convert("RGB"), int).T
+            assert np.sum((green > red + 30) & (green > blue + 15)) > 3000, "the filtered arm"
     (scene, solids), at_the_end = coloured
     assert scene > 2000 and solids == pytest.approx(scene, rel=0.25) and at_the_end == [0, 0]
 

@@ -36,7 +36,12 @@ def segment_tabletop(
 
 
 def segment_workspace(
-    cloud: Cloud, config: Config, viewpoint: Array | None, table: Array | None, to_workspace: Array, held: Mask | None = None
+    cloud: Cloud,
+    config: Config,
+    viewpoint: Array | None,
+    table: Array | None,
+    to_workspace: Array,
+    held: Mask | None = None,
 ) -> Segmentation:
     """`segment_tabletop`, with the 4x4 from the cloud's frame to that of `segmenter.workspace`.
 
@@ -74,7 +79,9 @@ def _left_out(table: Table, seen: Array, region: Region, config: Config, is_all:
     return (f"the segmenter left out something on the table: {region.why_empty(lost[stands])}",)
 
 
-def _objects_on(table: Table, cloud: Cloud, seen: Array, region: Region, config: Config, held: Mask | None) -> Segmentation:
+def _objects_on(
+    table: Table, cloud: Cloud, seen: Array, region: Region, config: Config, held: Mask | None
+) -> Segmentation:
     settings, tolerance = config.segmenter, config.table.tolerance
     owners, background = np.zeros(len(cloud.points), np.int32), table.surface[:_BACKGROUND_SAMPLE]
     valid, chosen, local = _above(table, cloud.points, region, config)

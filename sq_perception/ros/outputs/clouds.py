@@ -18,7 +18,7 @@ from sq_perception.world.observations import Observation
 from sq_perception.world.obstacles import obstacles_of
 
 _XYZ = [(axis, "<f4") for axis in "xyz"]
-_ON_LINK, _IN_PADDING = 0x2EB85C, 0xFF9F1C
+ON_LINK, _IN_PADDING = 0x2EB85C, 0xFF9F1C
 _MOST_ROBOT_POINTS = 12_000
 
 
@@ -68,7 +68,7 @@ def _robot_records(observation: Observation) -> np.ndarray:
     for removal in observation.removals:
         points, is_on = removal.points()
         points = transform_points(np.linalg.solve(observation.pose, removal.to_output), points)
-        colours = np.where(is_on, _ON_LINK, _IN_PADDING).astype("<u4").view("<f4")
+        colours = np.where(is_on, ON_LINK, _IN_PADDING).astype("<u4").view("<f4")
         rows.append(np.column_stack([points.astype("<f4"), colours]))
     table = np.vstack(rows)
     return table[spread(len(table), _MOST_ROBOT_POINTS)].reshape(-1).view([*_XYZ, ("rgb", "<f4")])
