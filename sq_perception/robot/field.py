@@ -13,7 +13,7 @@ from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array, Indices, transform_points
 from sq_perception.robot import extension
 
-_NODES, _FINEST, _MARGIN = 120_000, 0.0015, 0.015
+_NODES, _FINEST, _MARGIN = 80_000, 0.0015, 0.015
 _LARGEST = 100.0  # metres
 _SPACING = 0.6  # of a cell: samples this close leave no gap in a closed surface
 _BATCH, _MOST_SAMPLES = 500_000, 30_000_000
@@ -47,18 +47,13 @@ class DistanceField:
         if extension.native is None:
             return self.cell * self.at(transform_points(to_grid, points).T)
         found, rows = np.empty(len(points), np.float32), np.ascontiguousarray(points, np.float32)
-        extension.native.distances(self.values, self.values.shape, columns_of(to_grid), rows, found)
+        extension.native.distances(self.values, self.values.shape, np.ascontiguousarray(to_grid, float), rows, found)
         return self.cell * found
 
     def at(self, nodes: Array) -> Array:
         """In cells, for (3, N) places in the grid. Beyond it, by way of its nearest place."""
         nearest = nodes.clip(0, np.array(self.values.shape)[:, None] - 1)
         return ndimage.map_coordinates(self.values, nearest, order=1) + np.sqrt(((nodes - nearest) ** 2).sum(axis=0))
-
-
-def columns_of(transform: Array) -> Array:
-    """As the C++ loops take it."""
-    return np.ascontiguousarray(transform[:3].T, np.float32)
 
 
 def _distances(triangles: Array, shape: tuple[int, ...]) -> Array:

@@ -5,6 +5,7 @@ robot's unless it continues a surface that is not. So the padding costs a table 
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +13,13 @@ from numpy.typing import NDArray
 
 from sq_perception.geometry.arrays import Array, Indices, Mask
 from sq_perception.robot.outline import restore, widen
-from sq_perception.robot.zones import CLEAR, PADDING, Link, boxes_of, mark
-from sq_perception.view.pinhole import unproject
+from sq_perception.robot.zones import CLEAR, PADDING, Link, boxes_of, clear_gaps, mark
 from sq_perception.view.sensor import SensorModel
 from sq_perception.view.view import Box
 
 _SMEAR = 1 / 150  # radians over which depth blurs an edge
 _MARGIN = 5  # times that, around the robot's box, for its outline and its masks
 _STEEP = 6.0  # pixel widths by which depth may change between neighbours on one surface
-_NUDGE = 0.001  # metres, for a gradient
 
 
 class RobotPixels(NamedTuple):
@@ -29,9 +28,9 @@ class RobotPixels(NamedTuple):
     zones: Indices
     """CLEAR where a pixel is not the robot's."""
     fronts: Array
-    """For the robot's pixels: the depth from which on the padded robot hides all, or 0 if none was measured."""
-    touching: Mask
-    """The pixels that lie within the padding and are not the robot's."""
+    """The depth, with the robot's own in the pixels just behind its outline."""
+    padded: Mask
+    """The pixels within the padding, whether they are the robot's or not."""
 
 
 def find_robot(
@@ -56,51 +55,24 @@ def find_robot(
     to_rays[:3, :3] = np.linalg.solve(intrinsics, [[1, 0, left - border], [0, 1, top - border], [0, 0, 1]])
 
     zones = np.zeros(crop.shape, np.uint8)
-    for link, own in zip(links, boxes.tolist(), strict=True):
-        mark(zones, crop, to_rays, link, own)
+    mark(zones, crop, to_rays, links, boxes.tolist())
     if not (padded := zones > CLEAR).any():
         return None
-    distance = max(float(np.mean([link.corners[:, 2] for link in links])), 0.1)
+    distance = usual_depth(links)
     tolerance, padding = sensor.tolerance(distance) / distance, max(link.padding for link in links)
-    gaps = _between_fingers(zones, crop, to_rays, links, boxes)
     fronts = widen(zones, crop, smear + 1, tolerance)
-    zones.put(gaps, CLEAR)
+    if hand := [k for k, link in enumerate(links) if link.is_hand]:
+        clear_gaps(zones, crop, to_rays, [links[k] for k in hand], boxes[hand].tolist())
     for reach in (2 * padding, padding):  # the second time, around corners
         restore(zones, crop, smear, tolerance, _STEEP / focal, reach * focal)
     zones, fronts, padded = zones[inner, inner], fronts[inner, inner], padded[inner, inner]
     if labels is not None:
         _mark_bleed(zones, depth, labels, box, smear)
-    return RobotPixels(box, zones, np.maximum(fronts - np.float32(padding), fronts / 2), padded & (zones == CLEAR))
+    return RobotPixels(box, zones, fronts, padded)
 
 
-def _between_fingers(zones: Indices, depth: Array, to_rays: Array, links: Sequence[Link], boxes: Indices) -> Indices:
-    """The padding's pixels in the middle third of a gap in the hand, where a small object has all of its surface.
-
-    There, a point that doubles its distance from one finger comes nearer than before to the other.
-    """
-    hand, width = [link for link in links if link.is_hand], zones.shape[1]
-    if not hand:
-        return np.empty(0, np.intp)
-    boxes = boxes[[link.is_hand for link in links]]
-    (top, left), (bottom, right) = boxes[:, ::2].min(axis=0), boxes[:, 1::2].max(axis=0)
-    rows, columns = np.nonzero(zones[top:bottom:2, left:right:2] == PADDING)  # each stands for four
-    pixels = (2 * rows + top) * width + 2 * columns + left
-    points = unproject(to_rays[:3], pixels, depth.take(pixels), width)
-    distances, padding = _nearest(hand, points), max(link.padding for link in hand)
-    if not (apart := (distances > padding / 3) & (distances < padding)).any():
-        return pixels[:0]
-    pixels, points, distances = pixels[apart], points[apart], distances[apart, None]
-    slopes = _nearest(hand, (points[:, None] + _NUDGE * np.eye(3)).reshape(-1, 3)).reshape(-1, 3) - distances
-    away = slopes / np.linalg.norm(slopes, axis=1, keepdims=True).clip(1e-12)
-    pixels = pixels[_nearest(hand, points + distances * away) < distances[:, 0]] + np.array(
-        [[0], [1], [width], [width + 1]]
-    )
-    return pixels[zones.take(pixels) == PADDING]
-
-
-def _nearest(links: Sequence[Link], points: Array) -> Array:
-    rows = points.astype(np.float32)
-    return np.min([link.field.distance(link.to_grid, rows) for link in links], axis=0)
+def usual_depth(links: Sequence[Link]) -> float:
+    return max(float(sum(link.corners[0, 2] + link.corners[-1, 2] for link in links)) / 2 / len(links), 0.1)
 
 
 def _mark_bleed(zones: Indices, depth: Array, labels: NDArray[Any], box: Box, cell: int) -> None:
@@ -111,12 +83,17 @@ def _mark_bleed(zones: Indices, depth: Array, labels: NDArray[Any], box: Box, ce
     votes = zip(found, np.bincount(numbers, sample[robot]), strict=True)  # a pixel that is on a link counts twice
     if not (names := [name for name, count in votes if name and 2 * count > np.count_nonzero(everywhere == name)]):
         return
-    rest = np.logical_or.reduce([own == name for name in names]) & ~robot & (depth[box][::cell, ::cell] > 0)
+    rest = _among(own, names) & ~robot & (depth[box][::cell, ::cell] > 0)
     held = _grown(_grown(~_grown(~rest)))
-    bled = np.logical_or.reduce([labels[box] == name for name in names]) & (zones == CLEAR)
+    bled = _among(labels[box].copy(), names) & (zones == CLEAR)
     if held.any():
         bled &= ~held.repeat(cell, axis=0).repeat(cell, axis=1)[: len(zones), : zones.shape[1]]
     zones |= bled * np.uint8(PADDING)
+
+
+def _among(labels: NDArray[Any], names: Sequence[Any]) -> Mask:
+    """Faster than np.isin, for a few."""
+    return reduce(np.logical_or, (labels == name for name in names))
 
 
 def _grown(cells: Mask) -> Mask:

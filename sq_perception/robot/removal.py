@@ -12,7 +12,7 @@ from sq_perception.clouds.labels import label_field
 from sq_perception.config import Config
 from sq_perception.geometry.arrays import Array, Indices, Mask, transform_points
 from sq_perception.geometry.sampling import spread
-from sq_perception.robot.pixels import RobotPixels, find_robot
+from sq_perception.robot.pixels import RobotPixels, find_robot, usual_depth
 from sq_perception.robot.zones import CLEAR, ON, PADDING, Link
 from sq_perception.view.images import DepthImage
 from sq_perception.view.projection import view_of
@@ -28,28 +28,35 @@ class Removal:
     rest: Cloud | DepthImage
     to_output: Array
     zones: Indices
-    touching: Mask
-    padding: float
-    fronts: Array | None = None
-    """For an image: its depth, with that of the padded robot at the robot's pixels."""
+    padded: Mask
+    links: Sequence[Link]
+    found: RobotPixels | None = None
+    """In an image."""
+
+    @property
+    def touching(self) -> Mask:
+        """What is within the padding and is not the robot."""
+        return self.padded & (self.zones == CLEAR)
 
     def marked(self, view: View) -> View:
-        """A view of the rest in the output frame, with the robot back in it to hide what is behind it."""
-        robot = self.zones > CLEAR
-        if self.fronts is not None:
-            depth = self.fronts
+        """Takes over a view of the rest in the output frame, and puts the padded robot in to hide what is behind it."""
+        robot, depth, owners = self.zones > CLEAR, view.depth, view.owners
+        nearer = np.float32(max(1 - max(link.padding for link in self.links) / usual_depth(self.links), 0.5))
+        if self.found is not None:
+            box, robot = self.found.box, robot.reshape(depth.shape)
+            np.multiply(self.found.fronts, nearer, out=depth[box], where=robot[box])
+            np.copyto(owners[box], 0, where=robot[box])
+            return replace(view, robot=robot)
+        pixels, depths = view.project(transform_points(self.to_output, self.points()[0]))
+        if isinstance(self.given, Cloud) and self.given.shape == depth.shape:
+            pixels = np.flatnonzero(robot)[has_depth(as_float(self.given.points[robot]))]
         else:
-            pixels, depths = view.project(transform_points(self.to_output, self.points()[0]))
-            if isinstance(self.given, Cloud) and self.given.shape == view.depth.shape:
-                pixels = np.flatnonzero(robot)[has_depth(as_float(self.given.points[robot]))]
-            else:
-                robot = np.zeros(view.depth.size, bool)
-            depth, is_vacant = view.depth.copy(), (pixels >= 0) & (view.depth.take(pixels) == 0)
-            depth.put(pixels[is_vacant], np.maximum(depths - self.padding, depths / 2)[is_vacant])
-            robot.put(pixels[is_vacant], True)
-        robot = robot.reshape(depth.shape)
-        np.copyto(view.owners, 0, where=robot)
-        return replace(view, depth=depth, robot=robot)
+            robot = np.zeros(depth.size, bool)
+        is_vacant = (pixels >= 0) & (depth.take(pixels) == 0)
+        depth.put(pixels[is_vacant], nearer * depths[is_vacant])
+        robot.put(pixels[is_vacant], True)
+        np.copyto(owners, 0, where=robot.reshape(depth.shape))
+        return replace(view, robot=robot.reshape(depth.shape))
 
     def points(self) -> tuple[Array, Mask]:
         """What was removed, in the input's frame, and which of it lies on a link rather than beside one."""
@@ -66,15 +73,13 @@ def from_image(
     labels = None if config.segmenter.enabled else image.mask
     if (found := find_robot(image.depth, image.intrinsics, labels, links, sensor)) is None:
         return None
-    robot, depth, fronts = found.zones > CLEAR, image.depth.copy(), image.depth.copy()
+    robot, depth = found.zones > CLEAR, image.depth.copy()
     np.copyto(depth[found.box], 0, where=robot)
-    np.copyto(fronts[found.box], found.fronts, where=robot)
     if labels is not None:
         labels = labels.copy()
-        nothing = np.array(config.input.background[:1] or 0)
-        np.copyto(labels[found.box], nothing, where=robot, casting="unsafe")
-    zones, touching = _whole(found, depth.shape)
-    return Removal(image, replace(image, depth=depth, mask=labels), to_output, zones, touching, 0.0, fronts)
+        np.copyto(labels[found.box], np.array(config.input.background[:1] or 0).astype(labels.dtype), where=robot)
+    rest = replace(image, depth=depth, mask=labels)
+    return Removal(image, rest, to_output, *_whole(found, depth.shape), links, found)
 
 
 def from_cloud(
@@ -97,9 +102,9 @@ def from_cloud(
         return None
     if view is not None and view.depth.shape == cloud.shape:
         labels = None if name is None else cloud.fields[name].reshape(cloud.shape)
-        zones, touching = _whole(find_robot(view.depth, view.intrinsics, labels, links, sensor), cloud.shape)
+        zones, padded = _whole(find_robot(view.depth, view.intrinsics, labels, links, sensor), cloud.shape)
     else:
-        zones, touching = _of_points(cloud, name, view, to_camera, links, sensor)
+        zones, padded = _of_points(cloud, name, view, to_camera, links, sensor)
     if not len(removed := np.flatnonzero(zones > CLEAR)):
         return None
     points, fields = np.array(cloud.points.T, np.result_type(cloud.points.dtype, "f"), order="C"), dict(cloud.fields)
@@ -109,14 +114,14 @@ def from_cloud(
             fields[name] = np.where(zones > CLEAR, fields[name][missing], fields[name])
     points[:, removed] = np.nan
     rest = replace(cloud, points=points.T, fields=fields)
-    return Removal(cloud, rest, to_output, zones, touching, max(link.padding for link in links))
+    return Removal(cloud, rest, to_output, zones, padded, links)
 
 
 def _of_points(
     cloud: Cloud, name: str | None, view: View | None, to_camera: Array, links: Sequence[Link], sensor: SensorModel
 ) -> tuple[Indices, Mask]:
     points = as_float(cloud.points)
-    zones, touching, unshown = np.zeros(len(points), np.uint8), np.zeros(len(points), bool), has_depth(points)
+    zones, padded, unshown = np.zeros(len(points), np.uint8), np.zeros(len(points), bool), has_depth(points)
     if view is not None:
         pixels, depths = view.project(points)
         with np.errstate(invalid="ignore"):
@@ -126,7 +131,7 @@ def _of_points(
             labels = np.zeros(view.depth.shape, cloud.fields[name].dtype)
             labels.put(pixels[shown], cloud.fields[name][shown])
         found = _whole(find_robot(view.depth, view.intrinsics, labels, links, sensor), view.depth.shape)
-        zones[shown], touching[shown] = (each.take(pixels[shown]) for each in found)
+        zones[shown], padded[shown] = (each.take(pixels[shown]) for each in found)
         unshown &= ~shown
     rest = transform_points(to_camera, points[unshown])
     zones[unshown] = np.max([link.zones_of(rest) for link in links], axis=0)
@@ -134,11 +139,11 @@ def _of_points(
         numbers = np.unique(cloud.fields[name], return_inverse=True)[1]
         is_robots = 2 * np.bincount(numbers, zones > CLEAR) > np.bincount(numbers)
         zones[unshown & is_robots[numbers] & (zones == CLEAR)] = PADDING
-    return zones, touching
+    return zones, padded
 
 
 def _whole(found: RobotPixels | None, shape: tuple[int, ...]) -> tuple[Indices, Mask]:
-    zones, touching = np.zeros(shape, np.uint8), np.zeros(shape, bool)
+    zones, padded = np.zeros(shape, np.uint8), np.zeros(shape, bool)
     if found is not None:
-        zones[found.box], touching[found.box] = found.zones, found.touching
-    return zones.ravel(), touching.ravel()
+        zones[found.box], padded[found.box] = found.zones, found.padded
+    return zones.ravel(), padded.ravel()

@@ -1,13 +1,13 @@
 """The robot from frame to frame: how far each link may be from where it is said to be."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
 from sq_perception.clouds.cloud import Cloud
 from sq_perception.config import Config
+from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.sampling import thinned
 from sq_perception.robot.model import PosedRobot, Robot
@@ -74,7 +74,7 @@ class SelfFilter:
         own, origin = corners(to_item), transform_points(to_item, viewpoint)
         speeds, errors = self._speeds(item, names, own), []
         for name, distance in zip(names, np.linalg.norm(own.mean(axis=1) - origin, axis=1).tolist(), strict=True):
-            moving = replace(sensor, speed=speeds.get(name, 0.0), turn_rate=0.0)
+            moving = changed(sensor, speed=speeds.get(name, 0.0), turn_rate=0.0)
             padding = min(moving.world_tolerance(distance), _WIDEST) + config.robot.padding
             errors.append((min(sensor.depth_error(distance), padding), padding, name in posed.robot.hand))
 

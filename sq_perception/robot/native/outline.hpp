@@ -1,6 +1,5 @@
 // Steps across the robot's outline. ../outline.py has the same in NumPy.
 #pragma once
-#include <cstring>
 #include <vector>
 
 #include "zones.hpp"

@@ -1,6 +1,7 @@
 """What is left of the picture, for an octomap, and what was taken out as the robot, for RViz."""
 
 import time
+from collections.abc import Sequence
 
 import numpy as np
 from rclpy.node import Node
@@ -9,6 +10,7 @@ from sensor_msgs.msg import PointCloud2
 from sq_perception.config import Config
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.sampling import spread
+from sq_perception.robot.removal import Removal
 from sq_perception.ros.inputs.subscription import OVERRIDABLE
 from sq_perception.ros.messages import header_message
 from sq_perception.ros.outputs.output import Output, has_audience
@@ -49,7 +51,8 @@ class Clouds(Output):
                 points = obstacles_of(observation, frame.objects.values(), self.config.obstacles.spacing)
                 self._obstacles.publish(create_cloud(header, _records(points)))
             if has_audience(self._robot):
-                self._robot.publish(create_cloud(header, _robot_records(observation)))
+                header.frame_id = next((each.given.frame_id for each in observation.removals), observation.camera)
+                self._robot.publish(create_cloud(header, _robot_records(observation.removals)))
 
     def reset(self) -> None:
         self._waiting.clear()
@@ -63,11 +66,12 @@ def _records(points: Array) -> np.ndarray:
     return np.ascontiguousarray(points, "<f4").reshape(-1).view(_XYZ)
 
 
-def _robot_records(observation: Observation) -> np.ndarray:
+def _robot_records(removals: Sequence[Removal]) -> np.ndarray:
+    """In the frame of the first one's input."""
     rows = [np.empty((0, 4), "<f4")]
-    for removal in observation.removals:
+    for removal in removals:
         points, is_on = removal.points()
-        points = transform_points(np.linalg.solve(observation.pose, removal.to_output), points)
+        points = transform_points(np.linalg.solve(removals[0].to_output, removal.to_output), points)
         colours = np.where(is_on, ON_LINK, _IN_PADDING).astype("<u4").view("<f4")
         rows.append(np.column_stack([points.astype("<f4"), colours]))
     table = np.vstack(rows)
