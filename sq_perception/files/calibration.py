@@ -21,7 +21,7 @@ _MATRIX = ("k", "cameramatrix", "camk", "intrinsicmatrix", "intrinsics", "intrin
 _DISTORTION = ("d", "distortioncoefficients", "distortioncoeffs", "distcoeffs", "coeffs", "dist", "distortion", "arr1")
 _SINGLES = (("fx",), ("fy",), ("cx", "ppx"), ("cy", "ppy"))
 _MODELS = {"equi|fisheye|kannala": "equidistant", "brown|radtan|none|pinhole|opencv": "plumb_bob"}
-_REALSENSE_PRINT = re.compile(r"(\d{1,9})x(\d{1,9}) +p\[([^]]*)\] +f\[([^]]*)\]([^[]*)\[([^]]*)\]")
+_REALSENSE_PRINT = re.compile(r"(\d{1,9})x(\d{1,9}) +p\[([^][]*)\] +f\[([^][]*)\]([^[]*)\[([^][]*)\]")
 _NAMED_NUMBER = re.compile(rf"\b(f[xy]|c[xy]|pp[xy]|width|height|resolution [xy])[\s:=,;]+({NUMBER})(?=,?\s|;|$)", re.I)
 
 Values = dict[str, Any]

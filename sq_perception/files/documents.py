@@ -16,8 +16,7 @@ from sq_perception.files.formats.text import decode
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 BINARY = (npy.MAGIC, b"PK\3\4")
 _SEPARATORS = re.compile(r"""[\s,;|"'\[\]()]+""")
-_TITLES = re.compile(r"\A(sep=.\n)?([A-Za-z][^:=\n]*:? *\n[\s,;]*){0,3}(\w+ *=)?")
-_LONGEST_YAML = 4_000_000  # letters, which PyYAML reads in some seconds
+_TITLES = re.compile(r"\A(sep=.\n)?([A-Za-z][^:=\n]{0,99}:? *\n[\s,;]*){0,3}(\w+ *=)?")
 _LARGEST_ARRAY = 4096  # bytes; an archive's larger arrays are images or points
 
 
@@ -55,7 +54,7 @@ def _archive(data: bytes) -> dict[str, Any]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             small = [item for item in archive.infolist() if item.file_size < _LARGEST_ARRAY]
             arrays = {item.filename.removesuffix(".npy"): npy.load(archive.read(item)) for item in small}
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
         raise InputError(f"it is truncated, or not NPZ: {error}") from error
     return {name: array.tolist() for name, array in arrays.items()}
 
@@ -82,7 +81,7 @@ def _yaml(text: str) -> Any:
     import yaml  # the library itself needs only NumPy and SciPy
 
     try:
-        documents = yaml.compose_all(re.sub(r"^%YAML.*", "", text[:_LONGEST_YAML]), yaml.BaseLoader)
+        documents = yaml.compose_all(re.sub(r"^%YAML.*", "", text), yaml.BaseLoader)
         root = next(documents, None)
     except yaml.MarkedYAMLError as error:
         mark, start = error.problem_mark, error.context_mark
