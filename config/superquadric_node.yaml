@@ -152,8 +152,8 @@
     markers:
       # Vertices around a marker's surface; a multiple of 8.
       resolution: 24
-      # From 0, invisible, to 1, solid.
-      opacity: 0.8
+      # From 0, invisible, to 1, solid. Below 1, RViz draws thin walls patchy.
+      opacity: 1.0
 
     collision:
       # Keep MoveIt's planning scene in step with the tracks; needs moveit_msgs.

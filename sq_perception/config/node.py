@@ -16,7 +16,7 @@ class NodeConfig(Group):
 @dataclass(frozen=True)
 class MarkersConfig(Group):
     resolution: int = setting(24, "Vertices around a marker's surface; a multiple of 8.", (8, 128))
-    opacity: float = setting(0.8, "From 0, invisible, to 1, solid.", (0.0, 1.0))
+    opacity: float = setting(1.0, "From 0, invisible, to 1, solid. Below 1, RViz draws thin walls patchy.", (0.0, 1.0))
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -21,7 +21,7 @@ from sq_perception.ros.substitutes import create_cloud
 from sq_perception.world.objects import Snapshot
 
 _PERIOD = 0.1
-_MOST_POINTS = 12_000  # of the objects, and of the background: together they fit Fast DDS's shared memory
+_MOST_POINTS = 5000  # of the objects, and of the background; more would hide the surfaces
 _RECORD = np.dtype([("x", "<f4"), ("y", "<f4"), ("z", "<f4"), ("rgb", "<f4")])
 _GREY = (0.6, 0.6, 0.6)
 
@@ -78,13 +78,18 @@ class Points(Output):
 
 def _records(frame: Snapshot) -> NDArray[np.void]:
     share = _MOST_POINTS // max(len(frame.objects), 1)
-    pieces = [(thinned(item.points, share), colour_of(item.id)) for item in frame.objects.values()]
+    pieces = [(thinned(item.points, share), _pale(item.id)) for item in frame.objects.values()]
     pieces += [(thinned(points, _MOST_POINTS // len(frame.background)), _GREY) for points in frame.background]
     rows = [np.zeros((0, 4), np.float32)]
     for points, colour in pieces:
         packed = np.array([*np.multiply(colour[::-1], 255), 0], np.uint8).view("<f4")
         rows.append(np.hstack([points.astype(np.float32), np.broadcast_to(packed, (len(points), 1))]))
     return np.vstack(rows).view(_RECORD).ravel()
+
+
+def _pale(identity: int) -> tuple[float, ...]:
+    """The object's colour, but such that it shows on its surface."""
+    return tuple((1 + channel) / 2 for channel in colour_of(identity))
 
 
 def _view_pose(frame: Snapshot, up: Array) -> Array:
