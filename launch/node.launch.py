@@ -76,7 +76,9 @@ def nodes(context):
         )
     ]
     if is_on("rviz"):
-        fixed_frame = text("target_frame") or f"{text('namespace').strip('/')}/{VIEW_FRAME}".lstrip("/")
+        # The file's view centres on VIEW_FRAME, and in a namespace, where that has another name, on the fixed frame.
+        namespace = text("namespace").strip("/")
+        fixed_frame = f"{namespace}/{VIEW_FRAME}" if namespace else text("target_frame") or VIEW_FRAME
         arguments = ["-d", str(CONFIG / "superquadrics.rviz"), "-f", fixed_frame]
         clock = {"use_sim_time": is_on("use_sim_time")}
         # First, since launch leaves running whatever it has started when it finds that a package is missing.

@@ -74,7 +74,7 @@ class Subscription:
         publishers = self._node.get_publishers_info_by_topic(self.name)
         if not publishers:
             topics = self._node.get_topic_names_and_types()
-            others = [name for name, types in topics if {*types} & {*self._kinds} and self._node.count_publishers(name)]
+            others = [name for name, types in topics if {*types} & {*self._kinds} and self._is_foreign(name)]
             return f"{self.name} has no publisher" + (f" (there are {noun} on {', '.join(others)})" if others else "")
         if wrong := {info.topic_type for info in publishers} - {*self._kinds}:
             return f"{self.name} carries {', '.join(sorted(wrong))}, not {' or '.join(self._kinds)}"
@@ -88,6 +88,13 @@ class Subscription:
         for subscription in filter(None, (self._twin, self._latched, self._main)):
             self._node.destroy_subscription(subscription)
         self._main = self._twin = self._latched = None
+
+    def _is_foreign(self, topic: str) -> bool:
+        """Whether another node publishes on it: our own clouds are no input."""
+        own = self._node.get_namespace(), self._node.get_name()
+        return any(
+            (info.node_namespace, info.node_name) != own for info in self._node.get_publishers_info_by_topic(topic)
+        )
 
     def _subscribe(self, qos: QoSProfile, twin: bool = False, **options: Any) -> Any:
         quiet = SubscriptionEventCallbacks(use_default_callbacks=False)  # its warning of a mismatch would be untrue

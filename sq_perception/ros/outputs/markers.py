@@ -121,7 +121,7 @@ class _Drawing:
         rotation, centre = body.pose[:3, :3], body.pose[:3, 3]
         triangles = np.vstack([((mesh.vertices - centre) @ rotation).take(mesh.faces, 0) for mesh in meshes])
         heights, text_size = triangles @ up, 0.4 * float(body.size.mean())
-        self.label_height = float(heights.max()) + text_size
+        self.label_height = float(heights.max()) + 2.5 * text_size  # clear of its colour, in a view from above
 
         def shown(name: str, opacity: float, **fields: object) -> Marker:
             (red, green, blue), paling = colour_of(item.id), _REMEMBERED if item.label is None else 1.0
