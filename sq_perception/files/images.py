@@ -38,7 +38,7 @@ def read_depth_image(path: str, info: Any, mask: str | None, config: InputConfig
             )
     if mask is not None:
         with errors_of(mask):
-            labels = _labels(_read(mask, config), config, notes)
+            labels = _labels(_read(mask, config), depth, config, notes)
     image = depth_image(depth, camera, labels, config, notes, 0, "file")
     for note in notes:
         warn(f"{path}: {note}")
@@ -70,10 +70,10 @@ def _depth(pixels: NDArray[Any], config: InputConfig, is_scaled: bool, notes: li
     return np.divide(depth, 1 / config.depth_scale, dtype=np.float32) if is_scaled else depth
 
 
-def _labels(picture: Picture, config: InputConfig, notes: list[str]) -> NDArray[Any]:
+def _labels(picture: Picture, depth: Array, config: InputConfig, notes: list[str]) -> NDArray[Any]:
     pixels = picture.pixels
     if pixels.ndim == 2 or (pixels.dtype == np.uint8 and pixels.shape[2] <= _MOST_CHANNELS):
-        return labels_of_image(picture, config, notes)[0]
+        return labels_of_image(picture, depth, config, notes)[0]
     layers = np.moveaxis(pixels, 2, 0) if pixels.shape[2] < min(pixels.shape[:2]) else pixels
     if not np.isin(layers, (0, layers.max())).all():
         raise InputError(f"an array of shape {pixels.shape} must be a binary mask for each object, or 8-bit colours")

@@ -60,7 +60,9 @@ class ImageFrame:
                 if hasattr(self.mask, "detections"):
                     labels, classes = labels_of_detections(self.mask.detections, depth.shape, settings, notes)
                 else:
-                    labels, classes = labels_of_image(picture_of(self.mask, settings.max_points), settings, notes)
+                    labels, classes = labels_of_image(
+                        picture_of(self.mask, settings.max_points), depth, settings, notes
+                    )
         with errors_of(f"the camera on {self.topics.camera_info}"):
             camera = Camera.of(self.info, depth.shape, is_rectified(self.topics.depth, settings), notes)
         image = depth_image(depth, camera, labels, settings, notes, self.stamp, self.frame_id)

@@ -18,6 +18,7 @@ from sq_perception.images.masks import labels_of_image
 Y, X = np.mgrid[:240, :320]
 LABELS = np.uint8((np.hypot(X - 90, Y - 120) < 50) + 2 * ((abs(X - 220) < 40) & (abs(Y - 100) < 60)))
 BINARY, WHITE = np.uint8(255 * (LABELS > 0)), np.full_like(LABELS, 255)
+DEPTH = 0.8 - 0.05 * (LABELS > 0)
 PHOTOGRAPH = np.random.default_rng(0).integers(0, 256, (240, 320, 3), np.uint8)
 picture = PIL.Image.fromarray
 
@@ -37,10 +38,10 @@ def smoothed(image, method=PIL.Image.BILINEAR, factor=2):
     return image.resize((320 // factor, 240 // factor), PIL.Image.NEAREST).resize((320, 240), method)
 
 
-def read(image, **options):
+def read(image, depth=DEPTH, **options):
     image.save(stream := io.BytesIO(), "PNG")
     config, notes = Config().updated({f"input.{name}": value for name, value in options.items()}).input, []
-    return labels_of_image(decode_picture(stream.getvalue(), 10**6), config, notes)[0], notes
+    return labels_of_image(decode_picture(stream.getvalue(), 10**6), depth, config, notes)[0], notes
 
 
 ONE_LABEL = {
@@ -95,6 +96,12 @@ def test_a_guess_is_said_and_the_users_background_beats_it():
     assert (labels == 255 - BINARY).all() and not notes
 
 
+def test_an_object_seen_close_up_is_no_background():
+    for image in picture(255 - BINARY), coloured((200, 0, 9), (0, 0, 0), (0, 0, 0)):
+        labels, notes = read(image, 1.0 - DEPTH[::2, ::2])
+        assert ((labels > 0) == (LABELS == 0)).all() and "close up" in notes[0]
+
+
 def test_sharp_labels_stay_however_thin_or_many():
     crowd = np.uint8((Y // 24 * 10 + X // 32 + 1) * (X % 32 > 3) * (Y % 24 > 3))
     crowd[:, 1] = 200
@@ -106,7 +113,7 @@ def test_shades_are_refused():
     shades = np.uint8(250 * np.exp(-np.hypot(X - 160, Y - 120) / 60) + PHOTOGRAPH[..., 0] % 4)
     for pixels in shades, shades / 255:
         with pytest.raises(InputError, match="shades, not labels"):
-            labels_of_image(Picture(pixels), Config().input, [])
+            labels_of_image(Picture(pixels), DEPTH, Config().input, [])
 
 
 def box(left, top, right, bottom, name="cup", score=0.5):
