@@ -120,7 +120,7 @@ def assert_finds_the_can(harness, ros_arguments, overrides=None):
 def assert_launches(harness, file, given):
     sources = [(ROOT / "launch" / name).read_text() for name in (file, "node.launch.py")]
     assert set(given) <= set(re.findall(r'(?:DeclareLaunchArgument|switch)\(\s*"(\w+)"', "".join(sources)))
-    if file == "node.launch.py":
+    if file != "demo.launch.py":  # which has a camera of its own; the others pass these arguments on to the node
         assert given.keys() & {"input", "depth", "params_file"}, "it names no input"
         settings = ROOT / given.get("params_file", "config/superquadric_node.yaml")
         _, overrides, *_ = node_arguments(lambda name: given.get(name, ""), settings)
