@@ -11,4 +11,4 @@ sq_perception:
   padding_offset: 0.01
   padding_scale: 1.0
   max_update_rate: 2.0
-  filtered_cloud_topic: ""
+  filtered_cloud_topic: filtered_obstacles

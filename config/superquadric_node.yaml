@@ -71,8 +71,8 @@
     robot:
       # Take the robot out of the picture whenever there is a robot_description.
       enabled: true
-      # Metres around each link besides the sensor's errors, as for cables.
-      padding: 0.0
+      # Metres around each link besides the sensor's errors: for its mesh's own.
+      padding: 0.003
       # Links that stay in the picture, such as a fixture.
       # ignored_links: [fixture]
       # A link's TF frame is this and its name, as in robot_state_publisher.

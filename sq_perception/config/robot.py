@@ -9,7 +9,9 @@ from sq_perception.errors import ConfigError
 @dataclass(frozen=True)
 class RobotConfig(Group):
     enabled: bool = setting(True, "Take the robot out of the picture whenever there is a robot_description.")
-    padding: float = setting(0.0, "Metres around each link besides the sensor's errors, as for cables.", (0.0, 0.1))
+    padding: float = setting(
+        0.003, "Metres around each link besides the sensor's errors: for its mesh's own.", (0.0, 0.1)
+    )
     ignored_links: tuple[str, ...] = setting((), "Links that stay in the picture, such as a fixture.")
     frame_prefix: str = setting("", "A link's TF frame is this and its name, as in robot_state_publisher.")
 

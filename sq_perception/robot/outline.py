@@ -45,9 +45,11 @@ def restore(zones: Indices, depth: Array, run: int, tolerance: float, steep: flo
     ahead = np.arange(int(min(lengths.max(initial=0) + 1, max(depth.shape))))[:, None]
     reached = pixels - steps * ahead
     falls = depth.take(reached, mode="clip") - last - slopes * (ahead + 1)
-    errors = np.maximum(np.diff(falls, axis=0, prepend=0), np.maximum.accumulate(falls.clip(0)) - falls)
+    rises = np.maximum.accumulate(falls.clip(0)) - falls
+    errors = np.maximum(np.diff(falls, axis=0, prepend=0), rises)
     goes_on = (errors < tolerance * last) & (zones.take(reached, mode="clip") == PADDING) & (ahead < lengths)
-    zones.put(reached[np.logical_and.accumulate(goes_on)], CLEAR)
+    is_level = np.logical_and.accumulate(goes_on) & (rises < tolerance * last / 3)  # the start of a turn is not kept
+    zones.put(reached[np.logical_or.accumulate(is_level[::-1])[::-1]], CLEAR)
 
 
 def _outline(zones: Indices) -> tuple[Indices, Indices]:

@@ -63,8 +63,9 @@ def find_robot(
     fronts = widen(zones, crop, smear + 1, tolerance)
     if hand := [k for k, link in enumerate(links) if link.is_hand]:
         clear_gaps(zones, crop, to_rays, [links[k] for k in hand], boxes[hand].tolist())
-    for reach in (2 * padding, padding):  # the second time, around corners
-        restore(zones, crop, smear, tolerance, _STEEP / focal, reach * focal)
+    restore(zones, crop, smear, tolerance, _STEEP / focal, 2 * padding * focal)
+    # Again, around corners. The longer run keeps the slope from following a crease that the first time ended in.
+    restore(zones, crop, 2 * smear, tolerance, _STEEP / focal, padding * focal)
     zones, fronts, padded = zones[inner, inner], fronts[inner, inner], padded[inner, inner]
     if labels is not None:
         _mark_bleed(zones, depth, labels, box, smear)
@@ -79,9 +80,13 @@ def _mark_bleed(zones: Indices, depth: Array, labels: NDArray[Any], box: Box, ce
     """A label that is largely on the robot keeps only what is thicker than a mask's error, such as a held object."""
     own, sample = labels[box][::cell, ::cell].copy(), zones[::cell, ::cell]
     robot, everywhere = sample > CLEAR, labels[box[0].start % cell :: cell, box[1].start % cell :: cell].copy()
-    found, numbers = np.unique(own[robot], return_inverse=True)
-    votes = zip(found, np.bincount(numbers, sample[robot]), strict=True)  # a pixel that is on a link counts twice
-    if not (names := [name for name, count in votes if name and 2 * count > np.count_nonzero(everywhere == name)]):
+    near = _grown(_grown(robot))
+    found, numbers = np.unique(own[near], return_inverse=True)
+    # A pixel that is on a link counts twice. A small label, such as a finger's, may be mostly bleed.
+    votes, nearby = np.bincount(numbers, sample[near]), np.bincount(numbers)
+    totals = np.array([np.count_nonzero(everywhere == name) for name in found])
+    is_robots = (votes > totals) | ((2 * votes > totals) & (nearby > 0.85 * totals))
+    if not len(names := found[is_robots & (found != 0)]):
         return
     rest = _among(own, names) & ~robot & (depth[box][::cell, ::cell] > 0)
     held = _grown(_grown(~_grown(~rest)))
@@ -91,7 +96,7 @@ def _mark_bleed(zones: Indices, depth: Array, labels: NDArray[Any], box: Box, ce
     zones |= bled * np.uint8(PADDING)
 
 
-def _among(labels: NDArray[Any], names: Sequence[Any]) -> Mask:
+def _among(labels: NDArray[Any], names: NDArray[Any]) -> Mask:
     """Faster than np.isin, for a few."""
     return reduce(np.logical_or, (labels == name for name in names))
 

@@ -16,6 +16,7 @@ Boxes = Sequence[Sequence[int]]
 CLEAR, PADDING, ON = 0, 1, 2
 _BLOCK, _STEPS = 4, 16
 _SMOOTH = 0.02  # of the depth; in a block that varies less, one pixel stands for four
+_SLOT = 0.006  # metres; a third of the gaps within a finger's linkage
 _NUDGE = 0.001  # metres, for a gradient
 _NEAREST = 0.04  # metres; a camera on the wrist is itself within a link
 _SIGNS = np.array(list(product((-1, 1), repeat=3)))
@@ -85,7 +86,7 @@ def clear_gaps(zones: Indices, depth: Array, to_rays: Array, hand: Sequence[Link
     pixels = (2 * rows + top) * width + 2 * columns + left
     points = unproject(to_rays[:3], pixels, depth.take(pixels), width)
     distances, padding = nearest(points), max(_limits(link)[3] * link.field.cell for link in hand)
-    apart = (distances > padding / 3) & (distances < padding)
+    apart = (distances > max(padding / 3, _SLOT)) & (distances < padding)
     pixels, points, distances = pixels[apart], points[apart], distances[apart, None]
     slopes = nearest((points[:, None] + _NUDGE * np.eye(3)).reshape(-1, 3)).reshape(-1, 3) - distances
     away = slopes / np.linalg.norm(slopes, axis=1, keepdims=True).clip(1e-12)

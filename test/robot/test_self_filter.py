@@ -71,8 +71,7 @@ def test_a_carried_object_keeps_its_id_its_shape_and_its_points(masks):
 def test_an_object_that_is_all_within_the_padding_is_kept_between_the_fingers():
     cube = Superquadric((0.011, 0.01, 0.011), (0.1, 0.1)).transformed(shifted(z=0.061))
     depth, mask = shot(tips := (0, 0, 0.05), 0.022, [cube])
-    config = CONFIG.updated({"robot.padding": 0.003})
-    assert len(see(world := World(config), depth, mask, told(tips, 0.022, (0, 0, 0)))) == 1
+    assert len(see(world := World(CONFIG), depth, mask, told(tips, 0.022, (0, 0, 0)))) == 1
     assert view_of(world).robot[(mask == 1) & (depth > 0)].mean() < 0.5
 
 

@@ -13,9 +13,15 @@ inline std::vector<Crossing> outline(const Image image) {
   std::vector<Crossing> found;
   const std::uint8_t* zones = image.zones;
   const std::ptrdiff_t size = std::ptrdiff_t(image.rows) * image.columns;
+  const auto marked = [&](std::ptrdiff_t first) {  // of eight pixels
+    std::uint64_t eight;
+    std::memcpy(&eight, zones + first, 8);
+    return (eight | eight >> 1) & 0x0101010101010101u;
+  };
+  found.reserve(8 * (image.rows + image.columns));
   for (const std::ptrdiff_t step : {1, image.columns})
     for (std::ptrdiff_t first = 0; first + step + 8 <= size; first += 8) {
-      if (!std::memcmp(zones + first, zones + first + step, 8)) continue;
+      if (marked(first) == marked(first + step)) continue;
       for (std::ptrdiff_t at = first; at < first + 8; ++at)
         if (!zones[at] != !zones[at + step]) found.push_back(zones[at] ? Crossing{at, step} : Crossing{at + step, -step});
     }
@@ -36,14 +42,17 @@ inline void restore(const Image image, int run, float tolerance, float steep, fl
   for (const auto [pixel, step] : outline(image)) {
     const float last = image.depth[pixel + step], slope = (last - image.depth[pixel + (run + 1) * step]) / run;
     if (!(std::abs(slope) < steep * last) || image.zones[pixel + (run + 1) * step]) continue;
-    float before = 0, most = 0;
+    float before = 0, peak = 0;
+    std::size_t kept = restored.size();
     for (int k = 0; k < run + reach / last; ++k) {
       const auto at = pixel - k * step;
       const float fall = image.depth[at] - last - slope * (k + 1);
-      most = std::max(most, fall);
-      if (image.zones[at] != PADDING || std::max(fall - before, most - fall) >= tolerance * last) break;
+      peak = std::max(peak, fall);
+      if (image.zones[at] != PADDING || std::max(fall - before, peak - fall) >= tolerance * last) break;
       restored.push_back(at), before = fall;
+      if (peak - fall < tolerance * last / 3) kept = restored.size();
     }
+    restored.resize(kept);
   }
   for (const auto at : restored) image.zones[at] = CLEAR;
 }

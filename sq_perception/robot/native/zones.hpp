@@ -10,7 +10,7 @@
 
 enum Zone : std::uint8_t { CLEAR, PADDING, ON };
 constexpr int BLOCK = 4, STEPS = 16;
-constexpr float SMOOTH = 0.02f, NUDGE = 0.001f;
+constexpr float SMOOTH = 0.02f, NUDGE = 0.001f, SLOT = 0.006f;
 constexpr float ROUGHNESS = 0.75f;  // cells by which a field may change more than a true distance does
 
 // Four of each at once: a row of a block.
@@ -176,7 +176,7 @@ inline void clear_gap(const std::vector<Link>& hand, float padding, const Affine
   const std::size_t pixel = std::size_t(row) * image.columns + column;
   const Vector p = to_rays(Vector{float(column), float(row), 1} * image.depth[pixel]);
   const float distance = nearest(p);
-  if (!(distance > padding / 3 && distance < padding)) return;
+  if (!(distance > most(padding / 3, SLOT) && distance < padding)) return;
   const Vector away = {nearest(p + Vector{NUDGE, 0, 0}) - distance, nearest(p + Vector{0, NUDGE, 0}) - distance,
                        nearest(p + Vector{0, 0, NUDGE}) - distance};
   if (!(nearest(p + away * (distance / most(away.length(), 1e-12f))) < distance)) return;
