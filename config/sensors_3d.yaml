@@ -7,8 +7,8 @@ sq_perception:
   point_cloud_topic: /obstacles
   max_range: 3.0
   point_subsample: 1
-  # The node has taken out the robot and the objects already. This is for what else the planning scene holds.
-  padding_offset: 0.01
+  # More than a voxel's diagonal, or the table's voxels touch the robot's base, and nothing can be planned.
+  padding_offset: 0.025
   padding_scale: 1.0
   max_update_rate: 2.0
   filtered_cloud_topic: filtered_obstacles

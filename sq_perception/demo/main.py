@@ -29,7 +29,7 @@ def main(argv: Sequence[str]) -> int:
     picks.add_argument(
         "--objects", type=int, choices=range(1, len(OBJECTS) + 1), default=len(OBJECTS), help="(default: %(default)s)"
     )
-    picks.add_argument("--seed", type=_positive, default=3, help="of the objects' places (default: %(default)s)")
+    picks.add_argument("--seed", type=_positive, default=9, help="of the objects' places (default: %(default)s)")
     picks.add_argument(
         "--animation", type=Path, default=Path("output/pick.gif"), help="the GIF to write (default: %(default)s)"
     )

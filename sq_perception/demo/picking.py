@@ -68,7 +68,7 @@ class Picker:
         return moments[-1], _points(self._obstacles[-1])
 
     def offers(self, moment: Moment) -> list[Offer]:
-        """Each object's best grasp that the arm can reach. The best of all comes first."""
+        """Each object's best grasp that the arm can reach. The highest object, which is most in the way, is first."""
         offers = []
         for item in self._arrays[-1].superquadrics:
             if item.point_count:
@@ -78,7 +78,7 @@ class Picker:
                     if (pose := reachable(self._arm, pose_matrix(grasp.pose), others, self._opening)) is not None:
                         offers.append(Offer(item, grasp, pose))
                         break
-        return sorted(offers, key=lambda offer: -offer.grasp.score)
+        return sorted(offers, key=lambda offer: -offer.item.pose.position.z)
 
     def pick(self, offer: Offer) -> tuple[list[str], list[Moment]]:
         """The names of what the robot carried off, and how it went."""
