@@ -81,7 +81,7 @@ def _frames(arm: Arm, scans: Sequence[Scan], picks: Sequence[Pick]) -> Iterator[
             grasped = grasped or gap < 0.005
             fork = [] if grasped or pick.grasp is None else _fork(pick.grasp)
             right = belief.draw(
-                fits + fork, [Dots(pick.points, _OBSTACLE), Dots(moment.filtered, _FILTERED, merging=4)]
+                fits + fork, [Dots(pick.points, _OBSTACLE), Dots(moment.filtered, _FILTERED, merging=5)]
             )
             yield _page(scene.draw(truth), right, pick.caption), 1 / RATE / _SPEED if index and last else _PAUSE
 

@@ -18,6 +18,7 @@ from sq_perception.robot.field import DistanceField
 from sq_perception.robot.shapes import Packages, pieces_of
 from sq_perception.robot.urdf import Description, parse_urdf
 
+_MOST_TRIANGLES = 4_000_000
 _FURNITURE = 0.6  # metres, in two directions
 
 
@@ -28,6 +29,7 @@ class Robot:
         """Of the links that have a shape."""
         self.notes: list[str] = []
         """What was left out, and why."""
+        self._triangles = 0
         for link in description.links:
             self._load(link, packages, folder)
         if not self.fields:
@@ -67,9 +69,14 @@ class Robot:
         element, triangles, faults = self.description.links[link], [], []
         for shape in element.findall("collision") or element.findall("visual"):
             try:
-                triangles += [piece.corners for piece in pieces_of(shape, packages, folder)]
+                found = [piece.corners for piece in pieces_of(shape, packages, folder)]
             except InputError as error:
                 faults.append(error)
+                continue
+            triangles += found
+            self._triangles += sum(map(len, found))
+            if self._triangles > _MOST_TRIANGLES:
+                raise InputError(f"the URDF cannot be used: its shapes have more than {_MOST_TRIANGLES} triangles")
         if triangles:
             try:
                 self.fields[link] = self._field(link, np.vstack(triangles))

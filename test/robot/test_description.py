@@ -156,6 +156,12 @@ def test_a_broken_or_huge_urdf_is_refused_with_its_cause(text, cause):
         Robot.from_urdf(text)
 
 
+def test_too_many_triangles_in_all_are_refused(monkeypatch):
+    monkeypatch.setattr("sq_perception.robot.model._MOST_TRIANGLES", 20)
+    with pytest.raises(InputError, match="more than 20 triangles"):
+        robot(*(link(name, '<box size="0.01 0.01 0.01"/>') for name in "ab"))
+
+
 def test_a_link_follows_those_that_it_is_fixed_to_and_may_have_only_a_visual_shape():
     ball = '<sphere radius="0.01"/>'
     links = '<link name="a"/>', link("b", ball, tag="visual"), link("c", ball)

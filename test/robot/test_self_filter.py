@@ -146,6 +146,17 @@ def test_obstacles_are_what_is_neither_robot_nor_object():
     assert 80 < np.sum(z > 0.012) < 400 and np.abs(x[z > 0.012] + 0.13).max() < 0.015
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (3, 50), (40, 60)])
+def test_any_image_and_any_place_of_the_camera_will_do(shape):
+    rng, poses = np.random.default_rng(0), told((0, 0, 0.1))
+    for eye in [(0, 0, 0.17), (0, 0, 0.1), *rng.uniform(-0.2, 0.4, (6, 3))]:  # within the palm, between the fingers
+        camera = DepthCamera.looking_at(eye, (0, 0.1, 0.2), *shape[::-1], focal=rng.uniform(10, 500))
+        depth = rng.uniform(-0.2, 0.6, shape).clip(0) * rng.choice([0, 1, 1, 1e20])
+        world = World(CONFIG)
+        world.update(depth, camera.intrinsics, np.zeros(shape, int), 0, camera.camera_to_world, robot=ROBOT.at(poses))
+        assert np.isfinite(obstacles_of(world.snapshot.observations[0], world.objects, 0.01)).all()
+
+
 @pytest.mark.skipif(extension.native is None, reason="the extension is not built")
 def test_the_numpy_forms_find_the_same_pixels(monkeypatch):
     depth, mask = shot(tips := (0, 0, 0.045), 0.04)
