@@ -12,7 +12,7 @@ from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array
 from sq_perception.stamps import SECOND, nanoseconds
 
-_MEMORY = 10 * SECOND
+MEMORY = 10 * SECOND
 
 
 class TransformError(InputError):
@@ -91,7 +91,7 @@ class FrameTree:
         if link.stamps[index : index + 1] != [stamp]:
             link.stamps.insert(index, stamp)
             link.poses.insert(index, pose)
-        expired = bisect_left(link.stamps, link.stamps[-1] - _MEMORY)
+        expired = bisect_left(link.stamps, link.stamps[-1] - MEMORY)
         del link.stamps[:expired], link.poses[:expired]
 
     def lookup(self, target: str, source: str, stamp: int) -> Array:

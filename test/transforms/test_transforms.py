@@ -50,7 +50,7 @@ def test_what_is_unknown_is_named(buffer):
             buffer.lookup(*question)
 
 
-def test_old_transforms_go_and_so_do_all_moving_ones_when_time_jumps_back(buffer):
+def test_old_transforms_go_and_so_does_a_frames_past_when_its_time_jumps_back(buffer):
     buffer.add(stamped("base", "arm", 31))
     with pytest.raises(TransformError, match="from 22"):
         buffer.lookup("base", "camera", 21 * SECOND)
@@ -58,6 +58,15 @@ def test_old_transforms_go_and_so_do_all_moving_ones_when_time_jumps_back(buffer
     assert buffer.lookup("base", "camera", 5 * SECOND)[0, 3] == 8
     with pytest.raises(TransformError):
         buffer.lookup("base", "camera", 31 * SECOND)
+
+
+@pytest.mark.parametrize("late", [[20], [20, 21], [2]], ids=["one", "a short loop", "long ago"])
+def test_late_transforms_of_one_frame_cost_the_others_nothing(buffer, late):
+    for seconds in [25, *late]:
+        buffer.add(stamped("base", "cart", seconds, x=float(seconds)))
+    assert buffer.lookup("table", "camera", 21 * SECOND)[0, 3] == pytest.approx(5)
+    assert buffer.lookup("base", "cart", late[0] * SECOND)[0, 3] == late[0]
+    assert buffer.lookup("base", "cart", 0)[0, 3] == (25 if late == [20] else late[-1])
 
 
 def test_static_transforms_outlive_a_jump_back_though_the_store_erases_them_as_on_lyrical():
