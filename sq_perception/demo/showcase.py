@@ -23,7 +23,7 @@ from sq_perception.geometry.arrays import transform_points
 from sq_perception.geometry.sampling import thinned
 from sq_perception.geometry.superquadric import Mesh
 from sq_perception.pictures import Body, Scene, save_picture
-from sq_perception.ros.inputs.cdr import parse_cloud
+from sq_perception.ros.inputs.cdr import first_marker_stamp, parse_cloud
 from sq_perception.ros.outputs.markers import LABELS, SURFACES
 from sq_perception.ros.reading import pose_matrix
 from sq_perception.stamps import nanoseconds
@@ -41,7 +41,7 @@ def run_demo(file: str | None, segment: bool, frames: int, picture: Path) -> int
         arrays = harness.listen(SuperquadricArray, "superquadrics")
         transforms = harness.listen(TFMessage, "/tf")
         markers: deque[bytes] = deque(maxlen=8)
-        clouds: deque[bytes] = deque(maxlen=8)
+        clouds: deque[bytes] = deque(maxlen=30)
         harness.node.create_subscription(
             MarkerArray, "superquadric_markers", lambda data: markers.append(data), 5, raw=True
         )
@@ -76,13 +76,16 @@ def _segmented(cloud: Cloud, config: Config) -> Segmentation:
 
 
 def _same_frame(markers: deque[bytes], clouds: deque[bytes], config: Config) -> tuple[MarkerArray, Cloud] | None:
-    """The newest markers, and the cloud that they answer."""
-    if not markers or not clouds:
-        return None
-    shown = deserialize_message(markers[-1], MarkerArray)
-    decoded = [decode_cloud(parse_cloud(data), config.input) for data in clouds]
-    stamp = nanoseconds(shown.markers[0].header.stamp) if shown.markers else decoded[-1].stamp
-    return next(((shown, cloud) for cloud in decoded if cloud.stamp == stamp), None)
+    """The newest markers whose cloud is at hand, and that cloud.
+
+    It is asked after every message, so it reads only stamps. Decoding would take longer than a frame, and the messages
+    dropped meanwhile would leave no pair to be found.
+    """
+    by_stamp = {nanoseconds(cloud.header.stamp): cloud for cloud in map(parse_cloud, clouds)}
+    for data in reversed(markers):
+        if (cloud := by_stamp.get(first_marker_stamp(data) or max(by_stamp, default=0))) is not None:
+            return deserialize_message(data, MarkerArray), decode_cloud(cloud, config.input)
+    return None
 
 
 def _table(array: SuperquadricArray) -> str:

@@ -4,8 +4,14 @@ import sys
 
 import numpy as np
 import pytest
+from rclpy.serialization import serialize_message
+from visualization_msgs.msg import Marker, MarkerArray
 
+from sq_perception.config import Config
+from sq_perception.demo.camera import cloud_message
 from sq_perception.demo.main import main
+from sq_perception.demo.showcase import _same_frame
+from sq_perception.ros.messages import header_message
 
 
 def demo(folder, *arguments, **options):
@@ -20,6 +26,16 @@ def test_the_demo_prints_five_objects_draws_them_and_stops(tmp_path):
     assert "ids [1, 2, 3, 4, 5]" in run.stdout and "superquadric_5" in run.stdout and "bent" in run.stdout
     pixels = image.imread(tmp_path / "output" / "demo.png")[..., :3]
     assert (np.ptp(pixels, axis=2) > 0.2).mean() > 0.03
+
+
+def test_the_demo_pairs_markers_with_their_cloud_though_the_newest_have_none_yet():
+    def header(seconds):
+        return header_message(seconds * 10**9, "camera")
+
+    markers = [serialize_message(MarkerArray(markers=[Marker(header=header(seconds))])) for seconds in (2, 4)]
+    clouds = [serialize_message(cloud_message(header(seconds), np.ones((5, 3)), {})) for seconds in (1, 2, 3)]
+    shown, cloud = _same_frame(markers, clouds, Config())
+    assert shown.markers[0].header.stamp.sec == 2 and cloud.stamp == 2 * 10**9
 
 
 def test_the_demo_refuses_a_missing_file_before_it_starts_anything(tmp_path):

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from sq_perception.errors import InputError
+from sq_perception.stamps import nanoseconds
 
 
 def parse_cloud(serialised: bytes) -> Any:
@@ -51,6 +52,12 @@ def first_child_frame(serialised: bytes) -> tuple[str, int]:
             return "", 0
         _header(reader)
         return reader.text(), count
+
+
+def first_marker_stamp(serialised: bytes) -> int | None:
+    """Of a MarkerArray, in nanoseconds; None if it is empty."""
+    with _reading(serialised, "MarkerArray") as reader:
+        return nanoseconds(_header(reader).stamp) if reader.number("I") else None
 
 
 PARSERS: dict[str, Callable[[bytes], Any]] = {
