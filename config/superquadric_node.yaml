@@ -84,6 +84,18 @@
       # Most messages a second and camera on obstacles and robot_points.
       max_rate: 10.0
 
+    sensor:
+      # Standard deviation of a depth at 1 m; 0 measures it in each image.
+      depth_noise: 0.0
+      # Standard deviation of a camera's calibrated position, in metres.
+      position_error: 0.002
+      # The same of its orientation, in radians.
+      rotation_error: 0.005
+      # The same of the seconds between an image and the poses of its stamp.
+      latency: 0.02
+      # Seconds for which a silent camera's last image still counts.
+      view_lifetime: 5.0
+
     table:
       # Look for the table in the background points.
       detect: true

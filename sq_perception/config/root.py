@@ -13,6 +13,7 @@ from sq_perception.config.fitting import FitConfig
 from sq_perception.config.grasping import GraspConfig
 from sq_perception.config.node import MarkersConfig, NodeConfig, PartsConfig
 from sq_perception.config.robot import ObstaclesConfig, RobotConfig
+from sq_perception.config.sensor import SensorConfig
 from sq_perception.config.setting import Rule
 from sq_perception.config.tracking import TrackingConfig
 from sq_perception.errors import ConfigError
@@ -36,6 +37,7 @@ class Config:
     input: InputConfig = field(default_factory=InputConfig)
     robot: RobotConfig = field(default_factory=RobotConfig)
     obstacles: ObstaclesConfig = field(default_factory=ObstaclesConfig)
+    sensor: SensorConfig = field(default_factory=SensorConfig, kw_only=True)
     table: TableConfig = field(default_factory=TableConfig)
     segmenter: SegmenterConfig = field(default_factory=SegmenterConfig)
     fit: FitConfig = field(default_factory=FitConfig)

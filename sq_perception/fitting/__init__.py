@@ -8,40 +8,42 @@ from sq_perception.fitting.estimate import Estimate
 from sq_perception.fitting.fit import fit_whole
 from sq_perception.fitting.input.cluster import MIN_POINTS, Cluster, Units
 from sq_perception.fitting.input.hints import Hints
-from sq_perception.fitting.locate import Sought, locate, locate_at, moved, unmoved
-from sq_perception.fitting.location import Location, assess, described_by
+from sq_perception.fitting.input.keyframes import MORE, NOVEL
+from sq_perception.fitting.locate import Sought, locate, moved, unmoved
+from sq_perception.fitting.location import Found, Location, described_by, measured
 from sq_perception.fitting.part import PartFit, PartFitter, signed_distances, upheld
-from sq_perception.fitting.refit import first_estimate, refit, refit_as_printed
+from sq_perception.fitting.refit import first_estimate, refit, refit_as_printed, renewed
 from sq_perception.fitting.result import FitResult
 from sq_perception.fitting.solver.kernel import BACKEND
-from sq_perception.fitting.sway import Sway
 from sq_perception.fitting.view_parts import ViewPart, ViewPartFitter
 
 __all__ = [
     "BACKEND",
     "MIN_POINTS",
+    "MORE",
+    "NOVEL",
     "Cluster",
     "Estimate",
     "FitResult",
+    "Found",
     "Hints",
     "Location",
     "PartFit",
     "PartFitter",
     "Sought",
-    "Sway",
     "Units",
     "ViewPart",
     "ViewPartFitter",
-    "assess",
     "described_by",
     "distances_from",
     "first_estimate",
     "fit_whole",
     "locate",
-    "locate_at",
+    "measured",
     "moved",
     "refit",
     "refit_as_printed",
+    "renewed",
     "signed_distances",
     "unmoved",
     "upheld",

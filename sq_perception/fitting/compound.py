@@ -4,10 +4,19 @@ import numpy as np
 
 from sq_perception.fitting.estimate import Estimate
 from sq_perception.fitting.input.cluster import Units
-from sq_perception.fitting.input.evidence import Evidence
 from sq_perception.fitting.search.models import model_of
 from sq_perception.fitting.solver import kernel
-from sq_perception.fitting.solver.problem import POSITION, ROTATION, VARIANCE, Problem, Settings, rotation_of
+from sq_perception.fitting.solver.problem import (
+    CONVERGED,
+    COST,
+    ITERATIONS,
+    POSITION,
+    ROTATION,
+    VARIANCE,
+    Problem,
+    Settings,
+    rotation_of,
+)
 from sq_perception.fitting.solver.reference.step import moved
 from sq_perception.geometry.arrays import Array
 
@@ -24,31 +33,30 @@ def distances_from(estimate: Estimate, points: Array) -> Array:
 
 def compound_distances(estimate: Estimate, radius: float, candidate: Array, points: Array) -> Array:
     """Of (3, N) points from the nearest solid, with the object where the candidate is; all in units of `radius`."""
-    return _distances(_solids(estimate, radius), candidate, points)
+    problem = Problem((rotation_of(candidate).T @ (points - candidate[POSITION, None])).astype(np.float32), _SETTINGS)
+    solids = _solids(estimate, radius)
+    return np.abs([rows[0] for rows in kernel.evaluate_each([problem] * len(solids), solids)]).min(axis=0)
 
 
-def place_compound(
-    estimate: Estimate, evidence: Evidence, points: Array, rows: Array, stiffness: Array, price: float
-) -> tuple[Array, int]:
-    """The first row, unless robust point-to-plane ICP from the best of the others gains `price`; and the steps."""
-    radius = evidence.cluster.units.radius
-    solids, scale = _solids(estimate, radius), 2 * estimate.misfit / radius + 0.01
-    weight = evidence.problem.settings.evidence / points.shape[1] / scale**2
-
-    def cost(candidate: Array) -> float:
-        return float(weight * scale**2 * np.log1p((_distances(solids, candidate, points) / scale) ** 2).sum())
-
-    def step(candidate: Array) -> Array:
+def place_compound(estimate: Estimate, radius: float, problem: Problem, candidate: Array, information: Array) -> None:
+    """As `kernel.descend` for a pose, by robust point-to-plane ICP."""
+    solids, points, springs = _solids(estimate, radius), problem.points[:3], np.diag(problem.stiffness[:6])
+    scale = 2 * estimate.misfit / radius + 0.01
+    weight = problem.settings.evidence / points.shape[1]
+    for _ in range(_STEPS):
         local = rotation_of(candidate).T @ (points - candidate[POSITION, None])
         distances, normals = _nearest(solids, local)
         jacobian = -np.concatenate([normals, np.cross(local, normals, axis=0)])
-        weighted = jacobian * (2 * weight / (1 + (distances / max(scale, np.median(np.abs(distances)))) ** 2))
-        return np.append(np.linalg.solve(weighted @ jacobian.T + np.diag(stiffness), -weighted @ distances), [0] * 9)
-
-    best, steps = min(rows[1:], key=cost), 0
-    while steps < _STEPS and np.abs(change := step(best)).max() > _SETTLED:
-        best, steps = moved(best, change), steps + 1
-    return (best if cost(best) + price < cost(rows[0]) else rows[0]), steps + 1
+        spread = max(scale, np.median(np.abs(distances)))
+        weighted = jacobian * (2 * weight / scale**2 / (1 + (distances / spread) ** 2))
+        information[:6, :6] = weighted @ jacobian.T + springs
+        step = np.linalg.solve(information[:6, :6], -weighted @ distances)
+        candidate[:] = moved(candidate, np.append(step, [0] * 9))
+        candidate[COST] = weight * np.log1p((distances / scale) ** 2).sum()
+        candidate[ITERATIONS] += 1
+        candidate[CONVERGED] = np.abs(step).max() < _SETTLED
+        if candidate[CONVERGED]:
+            break
 
 
 def _solids(estimate: Estimate, radius: float) -> list[Array]:
@@ -69,8 +77,3 @@ def _nearest(solids: list[Array], local: Array) -> tuple[Array, Array]:
     normals = -np.array(solids)[:, ROTATION].reshape(-1, 3, 3) @ found[:, 2:5]
     nearest, every = np.abs(found[:, 0]).argmin(axis=0), np.arange(local.shape[1])
     return found[nearest, 0, every], normals[nearest, :, every].T
-
-
-def _distances(solids: list[Array], candidate: Array, points: Array) -> Array:
-    problem = Problem((rotation_of(candidate).T @ (points - candidate[POSITION, None])).astype(np.float32), _SETTINGS)
-    return np.abs([rows[0] for rows in kernel.evaluate_each([problem] * len(solids), solids)]).min(axis=0)

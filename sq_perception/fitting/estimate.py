@@ -46,11 +46,10 @@ class Estimate:
     keyframes: Keyframes = field(default_factory=Keyframes)
     limbs: tuple[FitResult, ...] = ()
     """A compound object's parts, or a vessel's other than its walls; in the object's frame."""
-    misfit: float = 0.0
-    overhang: float = 0.0
-    hidden: float = 0.0
-    area: float = 0.0
-    """With the three before, as in `Location`, for the last cluster that the shape was fitted to."""
+    usual: tuple[tuple[float, float], ...] = ()
+    """For each keyframe the misfit and the overhang, as in `Location`, that the shape has there."""
+    occlusion: float = 0.0
+    """The share of its silhouette that something cut short, in the view that it was last fitted to."""
     evidence: Evidence | None = None
     """What it was just fitted to, all keyframes included, for the search for parts. It is large: drop it soon."""
     on_support_sheet: bool = False
@@ -69,6 +68,11 @@ class Estimate:
     @property
     def pose(self) -> Array:
         return self.fitted.superquadric.pose
+
+    @property
+    def misfit(self) -> float:
+        """In the newest keyframe."""
+        return self.usual[-1][0] if self.usual else self.fitted.residual
 
     @property
     def result(self) -> FitResult:
@@ -133,9 +137,16 @@ class Estimate:
         return candidates_of([self], units.centre[None], np.array([units.radius]))[0]
 
 
-def candidates_of(estimates: Sequence[Estimate], centres: Array, radii: Array, floors: Array | float = 1e-4) -> Array:
+def candidates_of(
+    estimates: Sequence[Estimate],
+    centres: Array,
+    radii: Array,
+    floors: Array | float = 1e-4,
+    poses: Array | None = None,
+) -> Array:
     """The kernel's rows, each in the units of a centre and a radius. `floors` is added to the noise's variance."""
-    rows, poses = np.array([each.form for each in estimates]), np.array([each.pose for each in estimates])
+    rows = np.array([each.form for each in estimates])
+    poses = np.array([each.pose for each in estimates]) if poses is None else poses
     rows[:, SIZE] /= radii[:, None]
     rows[:, BEND] *= radii[:, None]
     rows[:, POSITION], rows[:, ROTATION] = (poses[:, :3, 3] - centres) / radii[:, None], poses[:, :3, :3].reshape(-1, 9)

@@ -1,23 +1,22 @@
 """Where known shapes are in a new frame. All of a frame's objects cross into the kernel together."""
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sq_perception.fitting.agreement import agreements
 from sq_perception.fitting.compound import place_compound
 from sq_perception.fitting.estimate import Estimate, candidates_of
-from sq_perception.fitting.input.cluster import Cluster
+from sq_perception.fitting.input.cluster import Cluster, Units
 from sq_perception.fitting.input.evidence import Evidence
 from sq_perception.fitting.input.hints import Hints
-from sq_perception.fitting.location import JUDGED_POINTS, Location, measured, units_of
+from sq_perception.fitting.input.keyframes import Likeness, side_seen
+from sq_perception.fitting.location import JUDGED_POINTS, Found, Location, units_of
 from sq_perception.fitting.result import turned_covariance
 from sq_perception.fitting.search.cold import without_support_sheet
-from sq_perception.fitting.search.equivalents import axis_swaps
-from sq_perception.fitting.search.symmetries import nearest_form
 from sq_perception.fitting.search.viewpoints import with_guessed_viewpoint
 from sq_perception.fitting.solver import kernel
 from sq_perception.fitting.solver.problem import (
@@ -25,34 +24,27 @@ from sq_perception.fitting.solver.problem import (
     CONVERGED,
     COST,
     ITERATIONS,
+    PARAMETERS,
     POSITION,
     ROTATION,
     UNKNOWNS,
     VARIANCE,
     Problem,
     Settings,
-    rotation_of,
 )
-from sq_perception.fitting.sway import Sway, steadied
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import with_pose
 
-_MOVES = np.r_[0:3, [-1] * 12]
-# What rest, a move and a turn must gain, in nats, to be believed. Below that the frame holds exactly still.
-_PRICES = 0.0, 1.0, 4.0
-# In a view, a slow object's sway tells rest from a move.
-_PRICES_AT_REST, _PRICES_IN_SLOW_MOTION = (math.inf, 0.0, 5.0), (math.inf, 0.0, 1.0)
-_HIDDEN, _GLIMPSED = 0.5, 0.85  # shares of a body
-_GOOD, _OVERHANG = 2.0, 10.0  # usual misfits, and per cent of the surface
-_MOVING, _FAR = 0.04, 0.4  # radii a frame, and mean half-lengths
 # Enough to settle the directions that the points leave open, too little to cause lag in the others.
 _STIFFNESS = (5.0,) * 3 + (150.0,) * 3 + (0.0,) * 9
-_STRETCH, _STRAIN = 1.4, 5.0  # usual misfits, and per cent of the surface
-_RELIEF = 0.7  # of the misfit, to which a withheld step must bring it to be taken after all
+_SPRINGS = 0.98 * np.diag(_STIFFNESS[:6])  # they are no evidence; the rest keeps the matrix invertible
 _ALIKE = 0.2  # radii between two starts that would end in one place
+_SURPRISE = 3.0  # nats that the second start must gain
 _BARE = Problem(np.empty((3, 0)), Settings(), stiffness=_STIFFNESS)
 _CALLS_A_THREAD = 8
+_WIDER = 0.005  # added to the variance at a start, so that points a little way off still count
+_BIASES: "WeakKeyDictionary[object, dict[tuple[int, int], Array]]" = WeakKeyDictionary()
 
 
 class Sought(NamedTuple):
@@ -61,108 +53,65 @@ class Sought(NamedTuple):
     estimate: Estimate
     cluster: Cluster
     hints: Hints
-    drift: Array
-    """How far its velocity would have taken it."""
-    shift: Array
-    """How far its cluster's centre has moved."""
-    check_viewpoint: bool = False
-    sway: Sway = Sway()
-    """That of its last location."""
+    pose: Array
+    """Where the search starts."""
+    position: Array
+    """A second place to start from."""
 
 
-def locate(sought: Sequence[Sought], threads: int = 1) -> list[Location]:
-    """Fit the poses alone, in clusters of one frame."""
-    if not sought:
-        return []
+def locate(sought: Sequence[Sought], by_silhouette: bool, threads: int = 1) -> Found:
+    """Fit the poses alone, in clusters of one frame; in a whole view to the masks too, at several times the cost."""
     estimates, evidences = [each.estimate for each in sought], _evidences(sought)
     centres, radii = units_of(evidences)
-    last = candidates_of(estimates, centres, radii)
-    shifts = np.array([(each.drift, each.shift) for each in sought]) / radii[:, None, None]
-    guesses = np.repeat(last[:, None], 2, axis=1)
-    guesses[:, :, POSITION] += shifts
-    apart = np.abs(shifts[:, 0] - shifts[:, 1]).max(axis=1) > _ALIKE
-    apart |= [bool(each.limbs) or not seen.is_points_alone for each, seen in zip(estimates, evidences, strict=True)]
-    counts = (1 + apart).tolist()
-    noises = [seen.noise * (1 if each.sway.is_motion else 2) for each, seen in zip(sought, evidences, strict=True)]
-    moving = np.abs(shifts[:, 0]).max(axis=1) > np.maximum(noises, _MOVING)
-    prices = np.array(list(map(_prices, sought, evidences, moving)))
-    placed, iterations = _place(estimates, evidences, last, guesses, counts, prices, threads)
-    ranges = np.array([each.pinhole.distance if each.pinhole and each.view else 0.0 for each in evidences])
-    stays, sways = steadied(last, placed, [each.sway for each in sought], radii, ranges * ~moving)
-    held = placed.copy()
-    held[stays, POSITION], held[stays, ROTATION] = last[stays, POSITION], last[stays, ROTATION]
-    found = measured(estimates, evidences, held, iterations, sways)
-    if strained := [k for k in np.flatnonzero(stays).tolist() if _is_strained(estimates[k], found[k])]:
-        own = [estimates[k] for k in strained], [evidences[k] for k in strained], placed[strained]
-        freed = measured(*own, [iterations[k] for k in strained], [sways[k].released() for k in strained])
-        for k, location in zip(strained, freed, strict=True):
-            if location.misfit < _RELIEF * found[k].misfit or location.overhang < found[k].overhang - _STRAIN:
-                found[k] = location
+    poses = np.array([each.pose for each in sought])
+    starts = np.repeat(candidates_of(estimates, centres, radii, poses=poses)[:, None], 2, axis=1)
+    starts[:, 1, POSITION] = (np.array([each.position for each in sought]) - centres) / radii[:, None]
+    starts[:, :, VARIANCE] += _WIDER
+    starts[:, :, UNKNOWNS] = np.array([estimate.pose_unknowns for estimate in estimates])[:, None]
+    starts[:, :, COST], information = np.inf, np.zeros((len(sought), 2, PARAMETERS, PARAMETERS))
+    counts = 1 + (np.abs(starts[:, 0, POSITION] - starts[:, 1, POSITION]).max(axis=1) > _ALIKE)
 
-    if doubted := [k for k, location in enumerate(found) if _is_doubtful(estimates[k], location)]:
-        expected = last[doubted]
-        expected[:, POSITION] += shifts[doubted, 0] * moving[doubted, None]
-        chosen = [estimates[k] for k in doubted], [evidences[k] for k in doubted], expected, [0] * len(doubted)
-        for k, location in zip(doubted, measured(*chosen), strict=True):
-            found[k] = _likelier(estimates[k], location, found[k], moving[k])
-            if moving[k] and found[k].overhang > estimates[k].overhang + _OVERHANG and not estimates[k].limbs:
-                found[k] = _out_of_free_space(sought[k], found[k])
-    return found
+    problems, calls = [_pose_problem(evidence, by_silhouette) for evidence in evidences], []
+    for k, count in enumerate(counts.tolist()):
+        for start in range(count):
+            if estimates[k].limbs:
+                place_compound(estimates[k], radii[k], problems[k], starts[k, start], information[k, start])
+            else:
+                calls.append((problems[k], starts[k, start, None], information[k, start]))
+    kernel.descend_each(calls, min(threads, len(calls) // _CALLS_A_THREAD))
+
+    best = np.arange(len(sought)), (starts[:, :, COST] + (0, _SURPRISE)).argmin(axis=1)
+    candidates = starts[best]
+    candidates[:, ITERATIONS] = starts[:, :, ITERATIONS].sum(axis=1)
+    poses[:, :3, :3] = candidates[:, ROTATION].reshape(-1, 3, 3)
+    poses[:, :3, 3] = candidates[:, POSITION] * radii[:, None] + centres
+    units = np.where(np.arange(6) < 3, radii[:, None], 1)
+    covariances = np.linalg.inv(information[best][:, :6, :6] - _SPRINGS) * units[:, None] * units[:, :, None]
+    likenesses = _likenesses(estimates, evidences, candidates)
+    for k in [k for k, estimate in enumerate(estimates) if len(estimate.usual) > 1]:
+        poses[k] = poses[k] @ _unbiasing(estimates[k], likenesses[k].keyframe, evidences[k])
+    return Found(evidences, poses, turned_covariance(covariances, poses[:, :3, :3]), candidates, likenesses)
 
 
-def _prices(sought: Sought, evidence: Evidence, is_moving: bool) -> tuple[float, ...]:
-    if is_moving or not evidence.is_points_alone:
-        return _PRICES
-    return _PRICES_IN_SLOW_MOTION if sought.sway.is_motion else _PRICES_AT_REST
-
-
-def _is_strained(estimate: Estimate, held: Location) -> bool:
-    """Whether a step that is withheld might soon be blamed on the shape."""
-    usual = _STRETCH * estimate.misfit + held.evidence.noise * held.radius / 2
-    return held.misfit > usual or held.overhang > estimate.overhang + _STRAIN
-
-
-def _is_doubtful(estimate: Estimate, found: Location) -> bool:
-    overhangs = found.overhang > estimate.overhang + _OVERHANG
-    return found.evidence.sees_background and (found.hidden > _HIDDEN / 2 or found.novel or overhangs)
-
-
-def _likelier(estimate: Estimate, expected: Location, found: Location, was_moving: bool) -> Location:
-    """The little that shows of a hidden body cannot hold it in place, and nor can a side whose shape is a guess."""
-    good = _GOOD * estimate.misfit + 0.01 * found.radius
-    fits = found.misfit < good and found.overhang < estimate.overhang + _OVERHANG
-    if expected.novel and not was_moving:
-        step = math.dist(expected.pose[:3, 3], found.pose[:3, 3])
-        return found if fits and step > _FAR * estimate.fitted.superquadric.size.mean() else expected
-    if found.overhang > expected.overhang + _OVERHANG and found.misfit > expected.misfit / _GOOD:
-        return expected
-    if expected.hidden < _HIDDEN or expected.overhang > found.overhang + _OVERHANG:
-        return found
-    return found if fits and (was_moving or (expected.misfit > good and found.hidden < _GLIMPSED)) else expected
-
-
-def _out_of_free_space(sought: Sought, location: Location) -> Location:
-    """Where the points leave the pose open, the silhouette settles it, at ten times the cost."""
-    evidence, candidate = location.evidence, location.candidate[None].copy()
-    bounds = Evidence.of(evidence.cluster, sought.hints, sought.estimate.config, trust_viewpoint=True)
-    candidate[:, UNKNOWNS] = sought.estimate.pose_unknowns
-    candidate[:, VARIANCE] += 0.005
-    problem = changed(_pose_problem(evidence), planes=bounds.silhouette, free_space=bounds.problem.free_space)
-    kernel.descend(problem, candidate)
-    return measured([sought.estimate], [evidence], candidate, [location.iterations])[0]
-
-
-def locate_at(estimate: Estimate, location: Location, other: Estimate) -> Location:
-    """Look again in the same cluster: at another fit's place, with the axes along the other's in each order."""
-    evidence = location.evidence
-    mine, theirs = estimate.candidate(evidence.cluster.units), other.candidate(evidence.cluster.units)
-    forms = [nearest_form(form, rotation_of(mine)) for form in axis_swaps(theirs)[:3]]
-    guesses = np.array([mine] * len(forms))
-    guesses[:, POSITION], guesses[:, ROTATION] = theirs[POSITION], [form[ROTATION] for form in forms]
-    placed = _place(
-        [estimate], [evidence], location.candidate[None], guesses[None], [len(forms)], np.array([_PRICES]), 1
-    )
-    return measured([estimate], [evidence], *placed)[0]
+def _unbiasing(estimate: Estimate, index: int, like: Evidence) -> Array:
+    """A shape that suits several views is found a little aside in each. This 4x4 undoes that for one keyframe."""
+    known = _BIASES.setdefault(estimate.keyframes, {})
+    if (key := (index, len(estimate.limbs))) not in known:
+        units = Units(np.zeros(3), like.cluster.units.radius)
+        points = estimate.keyframes.keyframes[index].points[:, :JUDGED_POINTS].copy()
+        points[:3] /= units.radius
+        problem, information = (
+            changed(_pose_problem(like, False), points=points, planes=_BARE.planes),
+            np.eye(PARAMETERS),
+        )
+        rows = candidates_of([estimate], units.centre[None], np.array([units.radius]), poses=np.eye(4)[None])
+        rows[:, VARIANCE], rows[:, UNKNOWNS] = rows[:, VARIANCE] + _WIDER, estimate.pose_unknowns
+        if estimate.limbs:
+            place_compound(estimate, units.radius, problem, rows[0], information)
+        else:
+            kernel.descend(problem, rows)
+        known[key] = np.linalg.inv(units.pose(rows[0]))
+    return known[key]
 
 
 def moved(estimates: Sequence[Estimate], locations: Sequence[Location]) -> list[Estimate]:
@@ -180,7 +129,7 @@ def moved(estimates: Sequence[Estimate], locations: Sequence[Location]) -> list[
                 result,
                 superquadric=with_pose(result.superquadric, location.pose),
                 pose_covariance=covariance,
-                iterations=location.iterations,
+                iterations=int(location.candidate[ITERATIONS]),
                 **own,
             ),
         )
@@ -224,52 +173,26 @@ def _evidence(sought: Sought) -> Evidence:
         hints = hints.without_viewpoint(estimate.dropped_viewpoint)
     if hints.viewpoint is None and estimate.guesses_viewpoint:
         guess = estimate.candidate(cluster.units)
-        guess[POSITION] += sought.shift / cluster.units.radius
-        guess[VARIANCE] += 0.005
+        guess[POSITION] = (sought.position - cluster.units.centre) / cluster.units.radius
+        guess[VARIANCE] += _WIDER
         hints = with_guessed_viewpoint(hints, cluster, guess) or hints
-    return Evidence.for_pose(cluster, hints, estimate.config, estimate.guesses_viewpoint or not sought.check_viewpoint)
+    return Evidence.for_pose(cluster, hints, estimate.config, trust_viewpoint=True)
 
 
-def _place(
-    estimates: Sequence[Estimate],
-    evidences: Sequence[Evidence],
-    last: Array,
-    guesses: Array,
-    counts: Sequence[int],
-    prices: Array,
-    threads: int,
-) -> tuple[Array, list[int]]:
-    """For each object the best of staying at `last`, moving, and moving and turning from its first `count` guesses."""
-    threads, every = min(threads, len(last) // _CALLS_A_THREAD), np.arange(len(last))
-    problems = [_pose_problem(evidence) for evidence in evidences]
-    guesses[:, :, VARIANCE] += 0.005
-    guesses[:, :, UNKNOWNS] = np.array([estimate.pose_unknowns for estimate in estimates])[:, None]
-    guesses[:, :, ITERATIONS], guesses[:, :, COST] = 0, np.inf
-    single = [k for k, estimate in enumerate(estimates) if not estimate.limbs]
-    kernel.descend_each([problems[k] for k in single], [guesses[k, : counts[k]] for k in single], threads)
-
-    # The simpler motions start from the best one's noise, so that their costs compare.
-    motions = np.repeat(guesses[every, guesses[:, :, COST].argmin(axis=1), None], 3, axis=1)
-    motions[:, :2, ROTATION], motions[:, 0, POSITION] = last[:, None, ROTATION], last[:, POSITION]
-    motions[:, 0, UNKNOWNS], motions[:, 1, UNKNOWNS], motions[:, :, ITERATIONS] = -1, _MOVES, 0
-    firsts = np.isinf(prices[:, 0]).astype(int).tolist()
-    kernel.descend_each([problems[k] for k in single], [motions[k, firsts[k] : 2] for k in single], threads)
-    chosen = motions[every, (motions[:, :, COST] + prices).argmin(axis=1)]
-    iterations = (guesses[:, :, ITERATIONS].sum(axis=1) + motions[:, :, ITERATIONS].sum(axis=1)).astype(int).tolist()
-
-    for k in [k for k, estimate in enumerate(estimates) if estimate.limbs]:
-        rows, price = np.concatenate([last[k, None], guesses[k, : counts[k]]]), prices[k, 2]
-        chosen[k], iterations[k] = place_compound(
-            estimates[k], evidences[k], problems[k].points[:3], rows, np.array(_STIFFNESS[:6]), price
-        )
-    return chosen, iterations
+def _likenesses(estimates: Sequence[Estimate], evidences: Sequence[Evidence], candidates: Array) -> list[Likeness]:
+    rotations = candidates[:, ROTATION].reshape(-1, 3, 3)
+    sides = np.einsum("kd,kde->ke", list(map(side_seen, evidences, candidates)), rotations)
+    rows = zip(estimates, sides.tolist(), evidences, strict=True)
+    return [estimate.keyframes.likeness(side, evidence.area) for estimate, side, evidence in rows]
 
 
-def _pose_problem(evidence: Evidence) -> Problem:
+def _pose_problem(evidence: Evidence, by_silhouette: bool) -> Problem:
     problem, planes = evidence.problem, _BARE.planes
     if not evidence.is_points_alone:
         planes = problem.planes.copy()
         planes[: len(evidence.silhouette), BARRIER] *= 0.2  # a hand in front must not push the body aside
+    elif by_silhouette and evidence.view and evidence.pinhole:
+        planes = evidence.pinhole.to_touch(evidence.view, evidence.index, evidence.cluster.units)
     points = np.ascontiguousarray(problem.points[:, :JUDGED_POINTS])
     return changed(_BARE, points=points, settings=_pose_settings(problem.settings), planes=planes)
 

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sq_perception.fitting.compound import compound_distances, distances_from
 from sq_perception.fitting.estimate import Estimate
 from sq_perception.fitting.input.evidence import Evidence
-from sq_perception.fitting.input.keyframes import side_seen
+from sq_perception.fitting.input.keyframes import Likeness, share_beyond
 from sq_perception.fitting.result import FitResult
 from sq_perception.fitting.solver import kernel
-from sq_perception.fitting.solver.problem import ATTRACTION, COST, POSITION, ROTATION, SIZE, Problem
-from sq_perception.fitting.sway import Sway
+from sq_perception.fitting.solver.problem import POSITION, ROTATION, SIZE
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.skin import placed_skins
@@ -29,92 +29,53 @@ class Location:
     evidence: Evidence
     candidate: Array
     pose: Array
-    iterations: int
     misfit: float
     """Mean distance of the points, each counted up to a limit, in the points' unit."""
     overhang: float
-    """How far the body reaches past the cluster's silhouette: its cost, or the percentage of it in empty space."""
-    hidden: float
-    """The share of the body that something else hides, or that has no depth."""
-    outgrown: bool
-    """Whether points cross a keyframe's silhouette, which something must have cut short."""
-    novel: bool
-    """Whether no keyframe shows this side."""
-    range: float
-    """From the sensor, in a view; else 0."""
-    sway: Sway
-
-    @property
-    def area(self) -> float:
-        """That the cluster's points cover, across the line of sight; 0 without a view."""
-        view = self.evidence.view
-        return self.evidence.cluster.points.shape[1] * (self.range / view.focal) ** 2 if view else 0.0
-
-    @property
-    def is_in_view(self) -> bool:
-        return self.range > 0
-
-    @property
-    def is_as_expected(self) -> bool:
-        """Whether the body was left where its motion put it, because the points could not place it."""
-        return not self.iterations
-
-    @property
-    def radius(self) -> float:
-        return self.evidence.cluster.units.radius
+    """The share of the body's skin that lies in free space, or else beyond the cluster's silhouette."""
+    likeness: Likeness
+    """Of this view to the keyframes."""
 
 
-def assess(estimate: Estimate, evidence: Evidence) -> Location:
-    """How well the shape suits a cluster where it is."""
-    return measured([estimate], [evidence], estimate.candidate(evidence.cluster.units)[None], [0])[0]
+class Found(NamedTuple):
+    """With a row for each shape."""
+
+    evidences: list[Evidence]
+    poses: Array
+    covariances: Array
+    """As `FitResult.pose_covariance`, but by the curvature of the cost alone."""
+    candidates: Array
+    likenesses: list[Likeness]
+
+    def chosen(self, rows: list[int]) -> "Found":
+        evidences, likenesses = [self.evidences[k] for k in rows], [self.likenesses[k] for k in rows]
+        return Found(evidences, self.poses[rows], self.covariances[rows], self.candidates[rows], likenesses)
 
 
-def measured(
-    estimates: Sequence[Estimate],
-    evidences: Sequence[Evidence],
-    candidates: Array,
-    iterations: Sequence[int],
-    sways: Sequence[Sway] = (),
-) -> list[Location]:
-    """The evidences have one view, if any."""
+def measured(estimates: Sequence[Estimate], found: Found, poses: Array) -> list[Location]:
+    """At these poses, in the clusters in which they were found."""
+    evidences, candidates, likenesses = found.evidences, found.candidates.copy(), found.likenesses
     centres, radii = units_of(evidences)
-    poses = np.zeros((len(candidates), 4, 4))
-    poses[:, :3, :3], poses[:, 3, 3] = candidates[:, ROTATION].reshape(-1, 3, 3), 1
-    poses[:, :3, 3] = candidates[:, POSITION] * radii[:, None] + centres
-    whole = np.array([evidence.sees_background for evidence in evidences])
-    limits = _FARTHEST * np.maximum(1, 0.8 * candidates[:, SIZE].mean(axis=1) * whole)  # however little shows
+    candidates[:, ROTATION] = poses[:, :3, :3].reshape(-1, 9)
+    candidates[:, POSITION] = (poses[:, :3, 3] - centres) / radii[:, None]
+    limits = _limits(radii, candidates[:, SIZE] * radii[:, None])
 
     problems = [changed(each.problem, points=each.problem.points[:3, :JUDGED_POINTS]) for each in evidences]
     distances = [np.abs(rows[0]) for rows in kernel.evaluate_each(problems, candidates)]
     for k in [k for k, estimate in enumerate(estimates) if estimate.limbs]:
         distances[k] = compound_distances(estimates[k], radii[k], candidates[k], problems[k].points)
     counts = np.array([len(each) for each in distances])
-    capped = np.minimum(np.concatenate(distances), np.repeat(limits, counts))
+    capped = np.minimum(np.concatenate(distances), np.repeat(limits / radii, counts))
     misfits = np.add.reduceat(capped, np.cumsum(counts) - counts) / counts * radii
 
-    overhangs, hidden = np.zeros((2, len(candidates)))
-    if seen := np.flatnonzero(whole).tolist():
-        found = _in_view(
-            [estimates[k] for k in seen], [evidences[k] for k in seen], poses[seen], (limits * radii)[seen]
-        )
-        overhangs[seen], hidden[seen] = found
-    for k in np.flatnonzero(~whole).tolist():
-        overhangs[k] = 0 if evidences[k].is_points_alone else _beyond_silhouette(evidences[k], candidates[k])
+    skins, overhangs = placed_skins([each.skin for each in estimates], poses).points, np.zeros(len(poses))
+    if view := next((each.view for each in evidences if each.sees_background), None):
+        spaces = view.look_at(skins.reshape(-1, 3), np.repeat(limits, skins.shape[1])).space
+        overhangs = (spaces == Space.EMPTY).reshape(len(poses), -1).mean(axis=1)
+    for k in [k for k, each in enumerate(evidences) if not each.is_points_alone]:
+        overhangs[k] = share_beyond(evidences[k].silhouette, (skins[k] - centres[k]) / radii[k], _FARTHEST / 2)
 
-    sides = np.array([side_seen(*pair) for pair in zip(evidences, candidates, strict=True)])
-    sides = np.einsum("kd,kde->ke", sides, poses[:, :3, :3]).tolist()
-    figures = zip(iterations, misfits.tolist(), overhangs.tolist(), hidden.tolist(), strict=True)
-    locations = []
-    for k, (steps, misfit, overhang, share) in enumerate(figures):
-        keyframes, evidence, candidate = estimates[k].keyframes, evidences[k], candidates[k]
-        outgrown = not evidence.is_points_alone and keyframes.is_outgrown(evidence, candidate, distances[k])
-        novel = keyframes.is_novel(sides[k])
-        far = evidence.pinhole.distance * evidence.cluster.units.radius if evidence.pinhole and evidence.view else 0.0
-        sway = sways[k] if sways else Sway()
-        locations.append(
-            Location(evidence, candidate, poses[k], steps, misfit, overhang, share, outgrown, novel, far, sway)
-        )
-    return locations
+    return list(map(Location, evidences, candidates, poses, misfits.tolist(), overhangs.tolist(), likenesses))
 
 
 def units_of(evidences: Sequence[Evidence]) -> tuple[Array, Array]:
@@ -123,29 +84,22 @@ def units_of(evidences: Sequence[Evidence]) -> tuple[Array, Array]:
     return np.array([each.centre for each in units]), np.array([each.radius for each in units])
 
 
-def _in_view(estimates: list[Estimate], evidences: list[Evidence], poses: Array, limits: Array) -> tuple[Array, Array]:
-    view, points = evidences[0].view, placed_skins([each.skin for each in estimates], poses).points
-    assert view is not None
-    sights = view.look_at(points.reshape(-1, 3), np.repeat(limits, points.shape[1]))
-    empty = (sights.space == Space.EMPTY).reshape(len(poses), -1)
-    owners = (sights.owners * (sights.space != Space.UNOBSERVED)).reshape(empty.shape)
-    foreign = owners != [[evidence.index + 1] for evidence in evidences]
-    return 100 * empty.mean(axis=1), (foreign & ~empty).mean(axis=1)
-
-
-def _beyond_silhouette(evidence: Evidence, candidate: Array) -> float:
-    barriers, probe = evidence.silhouette.copy(), candidate[None].copy()
-    barriers[:, ATTRACTION] = 0
-    settings = evidence.problem.settings._replace(evidence=0.0, upright_depth=0.0)
-    kernel.descend(Problem(evidence.problem.points[:3, :8], settings, planes=barriers), probe)
-    return float(probe[0, COST])
+def rated(estimate: Estimate) -> Estimate:
+    """With the misfit and the overhang that are usual in the view of each keyframe."""
+    usual = []
+    for keyframe in estimate.keyframes.keyframes:
+        points = transform_points(estimate.pose, keyframe.points[:3, :JUDGED_POINTS].T.astype(float))
+        limit = float(_limits(np.sqrt(points.var(axis=0).sum()), estimate.fitted.superquadric.size))
+        misfit = float(np.minimum(distances_from(estimate, points), limit).mean())
+        usual.append((misfit, keyframe.share_in_free_space(estimate.skin.points, limit, 0)))
+    return replace(estimate, usual=tuple(usual))
 
 
 def described_by(estimate: Estimate, limbs: Sequence[FitResult]) -> Estimate:
-    """With other limbs, and the misfit that is usual for those."""
     described = estimate.with_limbs(limbs)
-    if described is estimate or not estimate.keyframes.keyframes:
-        return described
-    local = estimate.keyframes.keyframes[-1].points[:3, :JUDGED_POINTS].T.astype(float)
-    distances = distances_from(described, transform_points(estimate.pose, local))
-    return replace(described, misfit=float(np.minimum(distances, _FARTHEST * np.sqrt(local.var(axis=0).sum())).mean()))
+    return estimate if described is estimate else rated(described)
+
+
+def _limits(radii: Array, sizes: Array) -> Array:
+    """By the cluster, or by the body if little of it shows."""
+    return np.asarray(_FARTHEST * np.maximum(radii, 0.8 * sizes.mean(axis=-1)))

@@ -12,7 +12,8 @@ from sq_perception.fitting.input.evidence import Evidence
 from sq_perception.fitting.input.hints import Hints
 from sq_perception.fitting.input.keyframes import Keyframe, Keyframes, problem_of
 from sq_perception.fitting.input.normals import estimate_normals
-from sq_perception.fitting.location import Location, assess
+from sq_perception.fitting.locate import moved
+from sq_perception.fitting.location import Location, rated
 from sq_perception.fitting.paper import fit_as_printed
 from sq_perception.fitting.report import finish
 from sq_perception.fitting.search.cold import search_afresh
@@ -30,6 +31,7 @@ _FLIP = math.radians(15)
 # What a new shape must gain, in nats a point: to replace the old one at all, and to turn the frame.
 _CHANGE_PRICE, _FLIP_PRICE = 0.03, 1.0
 _RESTART_FLIP_PRICE = 0.15  # the old frame belonged to a shape that proved wrong
+_SEARCHES = 2, 3, 5, 8  # the numbers of keyframes at which the whole search runs again
 _STEADY = (0.0,) * 3 + (20.0,) * 3 + (0.0,) * 9
 
 
@@ -49,16 +51,17 @@ def first_estimate(cluster: Cluster, hints: Hints, config: FitConfig, before: Es
     return _learnt(estimate, evidence, Keyframes().joined(evidence, candidate), evidence.problem)
 
 
-def refit(estimate: Estimate, location: Location, cluster: Cluster, hints: Hints, search_widely: bool) -> Estimate:
-    """The shape that suits the keyframes and the cluster in which it was located. Its limbs stay where they are."""
-    evidence, model = location.evidence, estimate.model
-    if evidence.view is not None:
-        evidence = Evidence.of(evidence.cluster if estimate.on_support_sheet else cluster, hints, estimate.config, True)
-    keyframes = estimate.keyframes.joined(evidence, location.candidate)
-    search = MultiStart(problem_of(keyframes, evidence))
-    search.iterations = location.iterations
+def refit(estimate: Estimate, location: Location, cluster: Cluster, hints: Hints, is_refuted: bool) -> Estimate:
+    """The shape that suits the cluster in which it was located, and the keyframes that this leaves standing.
+
+    Its limbs stay where they are. is_refuted: the view speaks against the shape, so a better one may lie far from it.
+    """
+    evidence, keyframes = _joined(estimate, location, cluster, hints)
+    if len(keyframes) == 1:
+        return first_estimate(cluster, hints, estimate.config, estimate)
+    search, model = MultiStart(problem_of(keyframes, evidence)), estimate.model
     candidate = _refined(search, model, location.candidate)
-    if search_widely:
+    if is_refuted or len(keyframes) in _SEARCHES:
         model, candidate = _reconsidered(search, estimate.config.model, model, candidate, evidence)
     revised = Estimate.of(estimate.config, model, finish(evidence, search, model, candidate))
     revised = replace(revised, on_support_sheet=estimate.on_support_sheet, guesses_viewpoint=estimate.guesses_viewpoint)
@@ -69,24 +72,36 @@ def refit(estimate: Estimate, location: Location, cluster: Cluster, hints: Hints
     return _learnt(revised, evidence, keyframes, search.problem)
 
 
+def renewed(estimate: Estimate, location: Location, cluster: Cluster, hints: Hints) -> Estimate:
+    """The same body in the same place, with the evidence for a new search for parts."""
+    evidence, keyframes = _joined(estimate, location, cluster, hints)
+    return _learnt(moved([estimate], [location])[0], evidence, keyframes, problem_of(keyframes, evidence))
+
+
 def refit_as_printed(estimate: Estimate, cluster: Cluster) -> Estimate:
     """The paper's algorithm, from the last shape."""
     result = fit_as_printed(cluster, estimate.config, estimate.fitted.superquadric, trace=False)
     return Estimate.of(estimate.config, estimate.model, result)
 
 
+def _joined(estimate: Estimate, location: Location, cluster: Cluster, hints: Hints) -> tuple[Evidence, list[Keyframe]]:
+    evidence = location.evidence
+    if evidence.view is not None:
+        evidence = Evidence.of(evidence.cluster if estimate.on_support_sheet else cluster, hints, estimate.config, True)
+    return evidence, estimate.keyframes.joined(evidence, location.candidate)
+
+
 def _learnt(estimate: Estimate, evidence: Evidence, keyframes: list[Keyframe], problem: Problem) -> Estimate:
-    """Remember the keyframes that the result was fitted to, and how well it suits the newest."""
-    location = assess(estimate, evidence)
-    kept = Keyframes.of(keyframes, evidence.cluster.units, location.candidate)
-    return replace(
-        estimate,
-        keyframes=kept,
-        misfit=location.misfit,
-        overhang=location.overhang,
-        hidden=location.hidden,
-        area=location.area,
-        evidence=replace(evidence, problem=problem, view=None),
+    """Remember the keyframes that the result was fitted to, and how well it suits them."""
+    units = evidence.cluster.units
+    kept = Keyframes.of(keyframes, units, estimate.candidate(units))
+    return rated(
+        replace(
+            estimate,
+            keyframes=kept,
+            occlusion=evidence.occlusion,
+            evidence=replace(evidence, problem=problem, view=None),
+        )
     )
 
 

@@ -6,6 +6,7 @@ from sq_perception.fitting.input.evidence import Evidence
 from sq_perception.fitting.solver.problem import PARAMETERS, SIZE, VARIANCE, rotation_of
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.view.sensor import EDGE_ERROR
 
 # What is known of each parameter with no points at all: a turn about a free axis is uniform over half a circle.
 _VAGUE = np.diag(np.array([1.0] * 3 + [np.pi / np.sqrt(12)] * 3 + [1.0] * 3 + [0.5] * 6) ** -2.0)
@@ -13,7 +14,6 @@ _OTHER_AXES = np.array([[1, 2], [2, 0], [0, 1]])
 _IDENTITY = np.eye(PARAMETERS)
 _HIDDEN_SIDE = 0.05  # of the body's half-depth along the line of sight
 _BOTH_ENDS = 3.0  # an object departs from its body most at the extremes, which are what give its size
-_EDGE = 0.006  # radians by which a camera's masks and depth edges are off
 
 
 def seen_shares(body: Superquadric, inliers: Array) -> Array:
@@ -61,7 +61,7 @@ def deviations(
     unseen = np.where(tied, unseen, np.inf).min(axis=1)
     sizes = np.abs(covariance.diagonal()[6:9]) + _BOTH_ENDS * extra.diagonal() + unseen
     if evidence.pinhole is not None and evidence.sees_background:
-        sizes += (_EDGE * evidence.pinhole.distance) ** 2
+        sizes += (EDGE_ERROR * evidence.pinhole.distance) ** 2
     covariance[:3, :3] += extra + np.diag(unseen)
     radius = evidence.cluster.units.radius
     to_frame = np.zeros((6, 6))

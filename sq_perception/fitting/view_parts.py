@@ -70,8 +70,7 @@ class ViewPartFitter:
         self._evidence, self._family = evidence, family
         self._rows = np.ascontiguousarray(problem.points[:, :_POINTS])
         self.points: Array = self._rows[:3].T.astype(float)
-        self.range = evidence.pinhole.distance if evidence.pinhole else 0.0
-        """From the sensor."""
+        self.depth_error = evidence.depth_error
         self.sees_background = evidence.sees_background
         self.resolved_share = resolved_share(evidence.pinhole) if evidence.pinhole else 1.0
         self._whole = replace(problem, points=self._rows)
@@ -81,7 +80,7 @@ class ViewPartFitter:
         if evidence.up is not None and np.abs(evidence.up @ estimate.pose[:3, :3]).max() < _LEVEL:
             planes[1, ATTRACTION] = 0
         if not evidence.sees_background:
-            outer = evidence.silhouette.copy()
+            outer = problem.planes[: len(problem.planes) - len(evidence.support)].copy()
             outer[:, ATTRACTION] = 0
             planes, barriers = np.concatenate([outer, planes]), np.concatenate([outer, barriers])
         settings = problem.settings._replace(**_SETTINGS)  # type: ignore[arg-type]

@@ -10,7 +10,7 @@ from sq_perception.parts.in_view import limbs_in_view, needs_parts
 _MISFIT = 0.015  # of the cluster's radius
 
 
-def is_doubtful(estimate: Estimate) -> bool:
+def may_have_parts(estimate: Estimate) -> bool:
     """Whether one body may be wrong for an object that was just fitted. Quick to tell."""
     if (evidence := estimate.evidence) is None:
         return False

@@ -14,7 +14,7 @@ from sq_perception.parts.growth import connected_patches
 # Costs are in nats a point, above those of a perfect fit.
 _PART_PRICE, _CHANGE_PRICE, _TRESPASS_PRICE = 0.12, 0.1, 0.004
 _WORTH_A_SEARCH, _WORTH_A_BLIND_SEARCH = 0.35, 0.8  # with and without the background
-_DETAIL, _DEPTH_NOISE = 0.015, 0.0016  # of the object's radius, and of its distance from the sensor
+_DETAIL, _DEPTH_NOISE = 0.015, 0.6  # of the object's radius, and of the sensor's depth error
 _FARTHEST, _BACKWARDS = 0.3, 0.05  # radii
 _CUTS = (2, 0.3), (2, 0.7), (1, 0.5)  # a principal axis, and how far along it
 _MOST_PARTS, _TIE = 4, 1.5
@@ -27,7 +27,7 @@ class _Description:
 
     @property
     def detail(self) -> float:
-        return math.hypot(_DETAIL, _DEPTH_NOISE * self.fitter.range)
+        return math.hypot(_DETAIL, _DEPTH_NOISE * self.fitter.depth_error)
 
     @cached_property
     def misfits(self) -> Array:

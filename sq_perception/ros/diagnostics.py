@@ -26,6 +26,7 @@ class Diagnostics:
         self._reported: Counter[str] = Counter()
         self._timings: deque[Mapping[str, float]] = deque(maxlen=10_000)
         self._objects, self._cause = 0, ""
+        self._offsets: Mapping[str, float] = {}
         self._last_status = self._last_cloud = self._last_frame = time.monotonic()
 
     def received(self) -> None:
@@ -47,6 +48,7 @@ class Diagnostics:
             self._totals.update({"frames processed": 1, "fit failures": frame.failures})
             self._timings.append(seconds)
             self._objects, self._last_frame = len(frame.tracks), time.monotonic()
+            self._offsets = frame.camera_offsets
 
     def seconds_without_frame(self) -> float:
         return time.monotonic() - self._last_frame
@@ -61,6 +63,7 @@ class Diagnostics:
             values["worst latency (ms)"] = f"{1e3 * max((item['latency'] for item in self._timings), default=0):.2f}"
             values |= {name: str(self._totals[name]) for name in _COUNTS}
             values |= {"objects": str(self._objects), "kernel": BACKEND}
+            values |= {f"offset of {camera} (mm)": f"{1e3 * offset:.1f}" for camera, offset in self._offsets.items()}
             self._timings.clear()
             self._reported, self._last_status = self._totals.copy(), now
         pairs = [KeyValue(key=key, value=value) for key, value in values.items()]
@@ -77,4 +80,5 @@ class Diagnostics:
             return DiagnosticStatus.ERROR if failing else DiagnosticStatus.WARN, f"input refused: {self._cause}"
         if problems := [f"{name}: {recent[name]}" for name in _PROBLEMS if recent[name]]:
             return DiagnosticStatus.WARN, ", ".join(problems)
-        return DiagnosticStatus.OK, "tracking"
+        notes = [f"{camera} is {1e3 * offset:.0f} mm off" for camera, offset in self._offsets.items()]
+        return DiagnosticStatus.OK, "; ".join(["tracking", *notes])

@@ -54,7 +54,7 @@ class Stream:
             ]
         )
         self._reported = dict.fromkeys(self._inputs, 0.0)
-        self._worker = FrameWorker(config, self._process, self._forget, self._drop)
+        self._worker = FrameWorker(config, self._process, self._forget, self._drop, self._refuse)
         self._robot = RobotInput(node, self._listener, log, self._on_description)
 
     @property
@@ -143,9 +143,6 @@ class Stream:
             if frame.restarted:
                 self._outputs.call("reset")
             self._publish(frame, classes)
-        except Exception as error:  # one frame never costs the node
-            self._refuse("a frame", error)
-            return
         finally:
             done = time.monotonic()
             self._background.start(stamp, arrival)

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from sq_perception.geometry.arrays import Array, Indices, Mask, pieces
 from sq_perception.geometry.sampling import spread
 from sq_perception.scene.patches import Patches, find_patches, patches_under
-from sq_perception.view.view import ON_SURFACE, Box, Space, View
+from sq_perception.view.view import Box, Space, View
 
 _LEAST_INLIERS = 0.25  # of a cluster; with fewer its surface is too rough or too sparse to be cleaned
 _LARGE, _LARGE_SHARE, _SMALL = 1000, 0.1, 60  # points that make an object of their own; as a share, at least _SMALL
@@ -178,7 +178,7 @@ def _belong_together(view: View, index: int, box: Box, regions: Indices, larger:
 
 
 def _is_hidden(view: View, index: int, way: Array, is_short: bool) -> bool:
-    sights = view.look_at(way, ON_SURFACE * float(np.linalg.norm(way[0] - view.viewpoint)))
+    sights = view.look_at(way, view.tolerance_at(way[0]))
     between = np.bincount(sights.space[sights.owners != index + 1], minlength=len(Space))
     return bool(
         between[Space.HIDDEN] > max(between[Space.EMPTY], 0.3 * between.sum())

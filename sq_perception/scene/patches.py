@@ -9,12 +9,14 @@ from scipy.sparse.csgraph import connected_components
 
 from sq_perception.geometry.arrays import Array, Indices
 from sq_perception.view import extension
-from sq_perception.view.view import ON_SURFACE, View
+from sq_perception.view.sensor import EDGE_ERROR
+from sq_perception.view.view import View
 
-# As shares of the depth: a step between neighbours, a change of slope, a height above the support plane, the width of
-# the rim in which a mask may be wrong, and that of an edge between two faces. They hold for pixels of _PIXEL radians
-# or finer, and grow with coarser.
-_PIXEL, _STEP, _KINK, _LOW, _RIM, _SEAM = 1 / 600, 0.02, 0.013, 0.005, 0.006, 0.008
+# As shares of the depth: a step between neighbours, a change of slope, a height above the support plane, and the
+# width of an edge between two faces. They hold for pixels of _PIXEL radians
+# and a relative tolerance of _TOLERANCE, or finer, and grow with coarser.
+_PIXEL, _STEP, _KINK, _LOW, _SEAM = 1 / 600, 0.02, 0.013, 0.005, 0.008
+_TOLERANCE = 0.01
 _LONGEST_FOCAL = 10_000  # pixels; a broken calibration must not make the rim wider than any image
 _LEAST_AREA, _LEAST_CORE, _MOST_LINKS = 12, 0.2, 0.4
 
@@ -31,10 +33,7 @@ def find_patches(view: View, support_plane: Array | None) -> Patches:
 
     Patches that meet at an edge are one. A pixel on an edge is kept if it goes on with its patch's slope.
     """
-    coarse = max(1 / (view.focal * _PIXEL), 1)
-    limits = np.array([_STEP, _KINK, _LOW]) * coarse
-    focal = min(view.focal, _LONGEST_FOCAL)
-    rim, seam = max(round(_RIM * focal), 2), max(round(_SEAM * focal), 3)
+    limits, rim, seam = _limits(view)
     height = np.array([0, 0, 0, np.inf]) if support_plane is None else view.plane_in_pixels(support_plane)
     if extension.native is None:
         return _continued(view, _joined(view, _in_numpy(view, limits, rim, height), seam, limits[0]), limits[1])
@@ -47,12 +46,21 @@ def patches_under(view: View, patches: Patches, clusters: Sequence[Array]) -> In
     """For each point of one cluster after another, the patch of its pixel; 0 if that shows something else."""
     if extension.native is None:
         pixels, depth = view.project(np.concatenate(clusters))
-        in_front = np.abs(view.depth.take(pixels) - depth) < 2 * ON_SURFACE * depth
+        in_front = np.abs(view.depth.take(pixels) - depth) < 2 * view.relative_tolerance * depth
         return np.asarray(patches.image.take(pixels) * (in_front & (pixels >= 0)))
     numbers = np.empty(sum(map(len, clusters)), np.int32)
     rows = [np.ascontiguousarray(points, float) for points in clusters]
-    extension.native.patches_under(view.for_extension, patches.image, rows, 2 * ON_SURFACE, numbers)
+    extension.native.patches_under(view.for_extension, patches.image, rows, 2 * view.relative_tolerance, numbers)
     return numbers
+
+
+def _limits(view: View) -> tuple[Array, int, int]:
+    """The step, the kink and the height; and in pixels the rim and the seam."""
+    coarse, focal = (
+        max(1 / (view.focal * _PIXEL), view.relative_tolerance / _TOLERANCE, 1),
+        min(view.focal, _LONGEST_FOCAL),
+    )
+    return np.array([_STEP, _KINK, _LOW]) * coarse, max(round(EDGE_ERROR * focal), 2), max(round(_SEAM * focal), 3)
 
 
 def _in_numpy(view: View, limits: Array, rim: int, height: Array) -> Indices:

@@ -1,79 +1,68 @@
-"""Which cluster continues which track, and which clusters may hide which."""
-
-from __future__ import annotations
+"""Which known object each cluster of a frame continues, if any."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
-from sq_perception.fitting import Units
-from sq_perception.geometry.arrays import Array, Mask
+from sq_perception.config.tracking import TrackingConfig
+from sq_perception.fitting import distances_from
+from sq_perception.scene.fragments import Extent
+from sq_perception.tracking.job import Job
+from sq_perception.tracking.presence import Presence
+from sq_perception.tracking.tracked import Tracked
+from sq_perception.view.sensor import GATE
 
+_CUT, _ADJOINING = 0.35, 0.1  # shares of a silhouette, and of a cluster's points
 _LONGEST_LEAP = 0.15  # seconds: after a longer gap, a distant cluster is more likely a new object
-_LONGEST_COAST = 0.5  # seconds for which a velocity is trusted
 
 
-@dataclass(frozen=True, eq=False)
-class Motion:
-    """Where an object's cluster was last seen, and how the object was moving."""
+def assign(
+    jobs: list[Job], objects: list[Tracked], found: dict[Tracked, Presence], config: TrackingConfig, stamp: float
+) -> list[Job]:
+    """By label; or by where the view shows each object's surface, and the rest by their gates.
 
-    cluster: Units
-    stamp: float
-    velocity: Array = field(default_factory=lambda: np.zeros(3))
-    measured: bool = False
-
-    def drift(self, stamp: float) -> Array:
-        return self.velocity * min(stamp - self.stamp, _LONGEST_COAST)
-
-    def is_leap(self, cluster: Units, stamp: float) -> bool:
-        """Whether a cluster is clear of where the object was expected."""
-        gap = np.linalg.norm(cluster.centre - self.cluster.centre - self.drift(stamp))
-        return bool(gap > 1.5 * (cluster.radius + self.cluster.radius))
-
-    def after(self, cluster: Units, stamp: float, step: Array) -> Motion:
-        """Having seen the object again, `step` from where it was."""
-        if stamp - self.stamp < 1e-6:
-            return Motion(cluster, stamp, self.velocity, self.measured)
-        velocity = step / (stamp - self.stamp)
-        return Motion(cluster, stamp, (velocity + self.velocity) / 2 if self.measured else velocity, measured=True)
-
-
-def match(
-    motions: Sequence[Motion], clusters: Sequence[Units], stamp: float, speeds: Array, margins: Array
-) -> dict[int, int]:
-    """For each cluster that continues a track, that track's index: the cheapest pairing by place and size.
-
-    speeds: the fastest that each track may have moved.
-    margins: how far beyond its last cluster each may reach, because the rest was hidden.
+    Returns the jobs but for slivers that continue nothing.
     """
-    if not motions or not clusters:
-        return {}
-    expected = np.array([motion.cluster.centre + motion.drift(stamp) for motion in motions])
-    leaps = speeds * np.minimum([stamp - motion.stamp for motion in motions], _LONGEST_LEAP)
-    old_radii = np.array([motion.cluster.radius for motion in motions])
-    new_radii = np.array([cluster.radius for cluster in clusters])[:, None]
-    gaps = np.linalg.norm(np.array([cluster.centre for cluster in clusters])[:, None] - expected, axis=2)
-    gaps = np.maximum(gaps - margins, gaps / 3)
-    reach = np.maximum(old_radii, new_radii)
-    # A cluster where the object was may have any size, for it may be half hidden; one farther off must look alike.
-    unlike = np.minimum(np.abs(np.log(new_radii / old_radii)) / math.log(2), 1) ** 2
-    costs = (gaps / (1.5 * reach + leaps * (1 - unlike))) ** 2
-    allowed = costs < 1
-    costs = np.where(allowed, gaps**2 / (1.5 * old_radii + leaps.min()) ** 2 + 0.5 * unlike, 1e6)
-    rows, columns = linear_sum_assignment(costs)
-    return {int(row): int(column) for row, column in zip(rows, columns, strict=True) if allowed[row, column]}
+    if config.trust_labels:
+        by_id: dict[int | None, Tracked] = {known.id: known for known in objects}
+        for job in jobs:
+            job.known = by_id.get(job.label)
+        return jobs
+    by_index = {job.index: job for job in jobs}
+    claims = [(seen.votes[k + 1], k, known) for known, seen in found.items() for k in seen.clusters[:1]]
+    for _, cluster, known in sorted(claims, key=lambda claim: -claim[0]):
+        if cluster in by_index and by_index[cluster].known is None:
+            by_index[cluster].known = known
+
+    taken = {job.known for job in jobs}
+    new, spare = [job for job in jobs if job.known is None], [known for known in objects if known not in taken]
+    if new and spare:
+        costs = np.column_stack([_costs(new, known, found.get(known), config.max_speed, stamp) for known in spare])
+        for row, column in zip(*linear_sum_assignment(np.minimum(costs, 1e6)), strict=True):
+            if costs[row, column] < math.inf:
+                new[row].known = spare[column]
+    return [job for job in jobs if job.known or job.extent > Extent.SLIVER]
 
 
-def may_hide(clusters: Sequence[Units], viewpoint: Array) -> Mask:
-    """[i, j]: whether cluster j is near enough to i in the image, and to the sensor, to hide some of it."""
-    offsets = np.array([cluster.centre for cluster in clusters]).reshape(-1, 3) - viewpoint
-    ranges = np.sqrt(np.einsum("kd,kd->k", offsets, offsets)) + 1e-300
-    reaches = 1.9 * np.array([cluster.radius for cluster in clusters])
-    rays, widths = offsets / ranges[:, None], reaches / ranges
-    apart = np.arccos(np.clip(rays @ rays.T, -1, 1))
-    hides = (apart < widths[:, None] + widths) & (ranges - reaches < (ranges + reaches)[:, None])
-    np.fill_diagonal(hides, False)
-    return np.asarray(hides)
+def _costs(jobs: list[Job], known: Tracked, presence: Presence | None, speed: float, stamp: float) -> np.ndarray:
+    """Of giving it each cluster; infinite beyond its gate."""
+    centres = np.array([job.cluster.units.centre for job in jobs])
+    radii, last = np.array([job.cluster.units.radius for job in jobs]), known.cluster.units
+    gaps = cdist(centres, known.expected_points(stamp)).min(axis=1)
+    # A cluster where the object is expected may have any size, for it may be half hidden; one farther off looks alike.
+    unlike = np.minimum(np.abs(np.log2(radii / last.radius)), 1) ** 2
+    may_have_left, spread = presence is None or presence.speaks_against, known.motion.spread(stamp)
+    leap = speed * min(stamp - known.seen, _LONGEST_LEAP) * may_have_left
+    within = gaps < 1.5 * np.maximum(radii, last.radius * may_have_left) + GATE * spread + leap * (1 - unlike)
+    # While it may still be there, or a cluster is a mere fragment, that must lie on it.
+    is_whole = np.array([job.extent == Extent.OBJECT for job in jobs])
+    for k in np.flatnonzero(within & ~(may_have_left & is_whole) & (known.shape is not None)).tolist():
+        estimate, view = known.expected(stamp), jobs[k].hints.view
+        doubt = 0 if presence and presence.is_in_place else math.hypot(spread, estimate.fitted.size_std.max())
+        share = _ADJOINING if doubt and estimate.occlusion > _CUT else 0.5  # it may go on where it was hidden
+        distance = np.quantile(distances_from(estimate, jobs[k].cluster.sampled_points), share)
+        within[k] = view is not None and distance < math.hypot(view.tolerance_at(centres[k]), 2 * doubt)
+    shifts = np.linalg.norm(centres - last.centre - known.motion.step(stamp)[:3], axis=1)
+    return np.where(within, (shifts / (1.5 * last.radius + leap)) ** 2 + unlike / 2, math.inf)

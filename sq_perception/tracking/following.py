@@ -1,76 +1,113 @@
-"""The cheap step of a frame: known shapes in their new places."""
+"""The cheap step of a frame: known shapes are located, and their filters say where they now are."""
+
+import math
+
+import numpy as np
 
 from sq_perception import fitting
-from sq_perception.fitting import Cluster
+from sq_perception.fitting import Cluster, Found, Location
 from sq_perception.frozen import changed
+from sq_perception.geometry.arrays import Mask
 from sq_perception.tracking.job import Job
+from sq_perception.tracking.motion import filtered, stepped, steps_between
+from sq_perception.tracking.tracked import expected_poses
+from sq_perception.view.sensor import RIPPLE
 
+_GUESSED = 0.1  # of a body's radius: how wrong its shape may be where it was not seen
+_SLIVER, _MOST = 0.2, 0.7  # of the area that was known
+_SLID = 0.025  # of the skin
 _SAME_SIZE = 0.15
 
 
 def hold(jobs: list[Job]) -> None:
     """Settle the jobs of objects at rest whose clusters are as they were, which costs next to nothing."""
-    pairs = [(job, job.before) for job in jobs if job.cluster.is_for_pose and job.before is not None]
-    resting = [
-        (job, shape, shape.rest) for job, shape in pairs if shape.rest and shape.rest.may_last(job.cluster.units)
-    ]
-    estimates = fitting.unmoved(
-        [shape.estimate for _, shape, _ in resting],
-        [rest.location.evidence for _, _, rest in resting],
-        [job.cluster for job, _, _ in resting],
-    )
-    for (job, shape, rest), estimate in zip(resting, estimates, strict=True):
-        if rest.is_borne_out(estimate):
-            job.location = rest.location
-            job.outcome = changed(shape, estimate=estimate, frames_since_refit=shape.frames_since_refit + 1)
+    resting = [(job, rest) for job in jobs if (rest := job.tracked.rest) and _is_as_before(job.cluster, rest)]
+    shapes, evidences = [job.shape for job, _ in resting], [rest.evidence for _, rest in resting]
+    estimates = fitting.unmoved([shape.estimate for shape in shapes], evidences, [job.cluster for job, _ in resting])
+    for (job, rest), shape, estimate in zip(resting, shapes, estimates, strict=True):
+        if estimate.fitted.residual < shape.estimate.fitted.residual + _ripple(rest) / 2:
+            job.location, job.motion, job.outcome = rest, job.tracked.motion, changed(shape, estimate=estimate)
+
+
+def _is_as_before(cluster: Cluster, rest: Location) -> bool:
+    now, then, ripple = cluster.units, rest.evidence.cluster.units, _ripple(rest)
+    shift = math.dist(now.centre.tolist(), then.centre.tolist())
+    return cluster.is_for_pose and shift < 2 * ripple and abs(now.radius - then.radius) < ripple
+
+
+def _ripple(location: Location) -> float:
+    return RIPPLE * location.evidence.depth_error * location.evidence.cluster.units.radius
 
 
 def locate(jobs: list[Job], stamp: float, threads: int) -> None:
-    """A cloud of clusters alone says where an object ends only by its silhouette, which is costly to find. While the
-    cluster keeps its size and the shape suits it, the points alone serve."""
-    for job in jobs:
-        if job.cluster.is_for_pose and not _points_may_serve(job):
-            _sample_fully(job)
-    _locate(jobs, stamp, threads)
-    again = [job for job in jobs if job.cluster.is_for_pose and _needs_silhouette(job)]
-    for job in again:
+    """By the points alone, which is quick. They leave a flat face free to slide, so where the body then overhangs, or
+    in a cloud of clusters alone where it is in any doubt, the silhouette has its say."""
+    for job in [job for job in jobs if job.cluster.is_for_pose and not _points_may_serve(job)]:
         _sample_fully(job)
-    _locate(again, stamp, threads)
+    _locate(jobs, stamp, threads, by_silhouette=False)
+    again = [job for job in jobs if _needs_silhouette(job)]
+    for job in [job for job in again if job.hints.view and not job.hints.view.has_background]:
+        _sample_fully(job)
+    _locate(again, stamp, threads, by_silhouette=True)
 
 
-def _locate(jobs: list[Job], stamp: float, threads: int) -> None:
-    sought = []
-    for job in jobs:
-        assert job.known is not None and job.before is not None
-        motion, shape = job.known.motion, job.before
-        shifts = motion.drift(stamp), job.cluster.units.centre - motion.cluster.centre
-        sway = shape.rest.location.sway if shape.rest else fitting.Sway()
-        sought.append(fitting.Sought(shape.estimate, job.cluster, job.hints, *shifts, shape.checks_viewpoint, sway))
-    for job, location in zip(jobs, fitting.locate(sought, threads), strict=True):
-        job.location = location
+def _locate(jobs: list[Job], stamp: float, threads: int, by_silhouette: bool) -> None:
+    if not jobs:
+        return
+    objects, estimates = [job.tracked for job in jobs], [job.shape.estimate for job in jobs]
+    last, expected = np.array([each.pose for each in estimates]), expected_poses(objects, stamp)
+    shifted = last[:, :3, 3] + [job.cluster.units.centre - job.tracked.cluster.units.centre for job in jobs]
+    rows = zip(estimates, jobs, expected, shifted, strict=True)
+    sought = [fitting.Sought(each, job.cluster, job.hints, pose, place) for each, job, pose, place in rows]
+    found = fitting.locate(sought, by_silhouette, threads)
+
+    novelty, shown, _ = np.minimum(np.array(found.likenesses).T, 1)
+    radii, motions = np.array([known.motion.radius for known in objects]), [known.motion for known in objects]
+    ripples = RIPPLE * np.array([each.depth_error * each.cluster.units.radius for each in found.evidences])
+    misplacement = view.sensor.misplacement if (view := jobs[0].hints.view) else 0.0
+    errors = np.sqrt(ripples**2 + misplacement**2 + (_GUESSED * radii * np.maximum(novelty, (1 - shown) ** 2)) ** 2)
+    covariances = found.covariances / shown[:, None, None]
+    motions, steps = filtered(
+        motions, stamp, steps_between(last, found.poses), covariances, errors, _trusted(jobs, found)
+    )
+    locations = fitting.measured(estimates, found, stepped(last, steps))
+    for job, motion, location in zip(jobs, motions, locations, strict=True):
+        job.motion, job.location = motion, location
+
+
+def _trusted(jobs: list[Job], found: Found) -> Mask:
+    """To tell of a manoeuvre. Part of an object must bear its shape out there, and a sliver is never enough."""
+    shown = np.array([likeness.shown for likeness in found.likenesses])
+    if partial := np.flatnonzero((shown > _SLIVER) & (shown < _MOST)).tolist():
+        own = found.chosen(partial)
+        locations = fitting.measured([jobs[k].shape.estimate for k in partial], own, own.poses)
+        shown[partial] = [
+            not jobs[k].shape.is_refuted(location) for k, location in zip(partial, locations, strict=True)
+        ]
+    return shown >= _MOST
 
 
 def _points_may_serve(job: Job) -> bool:
-    known, shape, view = job.known, job.before, job.hints.view
-    assert known is not None and shape is not None and view is not None
-    same_size = abs(known.silhouette_radius / job.cluster.units.radius - 1) < _SAME_SIZE
-    return shape.estimate.has_plain_hints and (view.has_background or (same_size and not shape.overhanging_frames))
+    assert job.hints.view is not None
+    same_size = abs(job.tracked.silhouette_radius / job.cluster.units.radius - 1) < _SAME_SIZE
+    return job.shape.estimate.has_plain_hints and (job.hints.view.has_background or (same_size and not job.shape.doubt))
 
 
 def _needs_silhouette(job: Job) -> bool:
-    assert job.before is not None and job.location is not None
-    return not job.location.evidence.sees_background and job.before.needs_work(job.location)
+    assert job.location is not None
+    if job.location.evidence.sees_background:
+        return job.shape.excess_overhang(job.location) > _SLID
+    return job.cluster.is_for_pose and job.shape.doubt_after(job.location) > 0
 
 
 def _sample_fully(job: Job) -> None:
-    assert job.known is not None and job.before is not None
-    job.cluster = Cluster.of(job.points, job.before.estimate.config.max_points, any_sample=True)
-    job.known.silhouette_radius = job.cluster.units.radius
+    job.cluster = Cluster.of(job.points, job.shape.estimate.config.max_points, any_sample=True)
+    job.tracked.silhouette_radius = job.cluster.units.radius
 
 
 def move(jobs: list[Job]) -> None:
     """Of jobs that are located."""
-    shapes, locations = [job.before for job in jobs if job.before], [job.location for job in jobs if job.location]
+    shapes, locations = [job.shape for job in jobs], [job.location for job in jobs if job.location]
     estimates = fitting.moved([shape.estimate for shape in shapes], locations)
     for job, shape, estimate, location in zip(jobs, shapes, estimates, locations, strict=True):
-        job.outcome = shape.moved(estimate, location)
+        job.outcome = changed(shape, estimate=estimate, doubt=shape.doubt_after(location))

@@ -6,15 +6,18 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sq_perception.errors import FitError, InputError, SqPerceptionError
-from sq_perception.fitting import Cluster, FitResult, Hints, Location
+from sq_perception.fitting import Cluster, FitResult, Hints, Location, Units
 from sq_perception.frozen import changed
-from sq_perception.geometry.arrays import Array, as_points
-from sq_perception.tracking.association import may_hide
+from sq_perception.geometry.arrays import Array, Mask, as_points
+from sq_perception.scene.fragments import Extent, extent_of
 from sq_perception.tracking.background_fit import BackgroundFit
+from sq_perception.tracking.motion import Motion
 from sq_perception.tracking.shape_tracker import ShapeTracker
 from sq_perception.tracking.track import Rejection
 from sq_perception.tracking.tracked import Tracked
@@ -40,6 +43,7 @@ class Job:
     label: int | None = None
     known: Tracked | None = None
     location: Location | None = None
+    motion: Motion | None = None
     outcome: ShapeTracker | None = None
     background_fit: BackgroundFit | None = None
     limbs: list[FitResult] | None = None
@@ -50,6 +54,22 @@ class Job:
         return self.known.shape if self.known else None
 
     @property
+    def tracked(self) -> Tracked:
+        """Of a job that continues an object."""
+        assert self.known is not None
+        return self.known
+
+    @property
+    def shape(self) -> ShapeTracker:
+        """Of a job whose object has one."""
+        assert self.known is not None and self.known.shape is not None
+        return self.known.shape
+
+    @cached_property
+    def extent(self) -> Extent:
+        return extent_of(self.hints.view, self.points)
+
+    @property
     def is_open(self) -> bool:
         return self.outcome is None and self.failure is None
 
@@ -57,7 +77,7 @@ class Job:
     def need(self) -> Need:
         if self.before is None or self.location is None:
             return Need.FIRST_SHAPE
-        return Need.OTHER_SHAPE if self.before.is_contradicted(self.location) else Need.BETTER_SHAPE
+        return Need.OTHER_SHAPE if self.before.is_refuted(self.location) else Need.BETTER_SHAPE
 
 
 def prepare(
@@ -84,9 +104,21 @@ def prepare(
         except InputError as error:
             rejected.append(Rejection(index, str(error)))
     if hints.viewpoint is not None and len(jobs) > 1 and not is_whole:
-        for job, row in zip(jobs, may_hide([job.cluster.units for job in jobs], hints.viewpoint), strict=True):
+        for job, row in zip(jobs, _may_hide([job.cluster.units for job in jobs], hints.viewpoint), strict=True):
             job.hints = changed(job.hints, occluders=[jobs[other].points for other in row.nonzero()[0]])
     return jobs, rejected
+
+
+def _may_hide(clusters: Sequence[Units], viewpoint: Array) -> Mask:
+    """[i, j]: whether cluster j is near enough to i in the image, and to the sensor, to hide some of it."""
+    offsets = np.array([cluster.centre for cluster in clusters]).reshape(-1, 3) - viewpoint
+    ranges = np.sqrt(np.einsum("kd,kd->k", offsets, offsets)) + 1e-300
+    reaches = 1.9 * np.array([cluster.radius for cluster in clusters])
+    rays, widths = offsets / ranges[:, None], reaches / ranges
+    apart = np.arccos(np.clip(rays @ rays.T, -1, 1))
+    hides = (apart < widths[:, None] + widths) & (ranges - reaches < (ranges + reaches)[:, None])
+    np.fill_diagonal(hides, False)
+    return np.asarray(hides)
 
 
 def attempt(step: Callable[[Job], None], job: Job) -> None:

@@ -1,83 +1,73 @@
 """Which unseen objects stay. One ends when views show its place empty, not when it is hidden or out of sight."""
 
+import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from sq_perception.config.tracking import TrackingConfig
-from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.tracking.presence import Presence
 from sq_perception.tracking.tracked import Tracked
-from sq_perception.view.view import ON_SURFACE, Space, View
+from sq_perception.view.view import Space, View
 
-_WILD = 1000  # times the depth of the scene
-
-
-def speaks_against(presence: Presence | None, view: View | None) -> bool:
-    """Or cannot tell, as a cloud of clusters alone cannot unless one of them hides the object."""
-    if presence is None or view is None:
-        return True
-    if not view.has_background:
-        return presence.hidden < 0.8 * presence.total
-    return presence.is_missing or presence.is_vague
+_WITHIN = 0.6  # of an object's core
+_OUT_OF_SIGHT = 0.2  # seconds in which every camera has had its turn
 
 
-def count_frame(unseen: list[Tracked], seen: list[Tracked], found: dict[Tracked, Presence], view: View | None) -> None:
+def count_frame(unseen: list[Tracked], found: dict[Tracked, Presence], view: View | None, stamp: float) -> None:
     """Against each unseen object that it speaks against."""
-    seen = [other for other in seen if other.shape] if unseen and view is not None else []
-    bodies = [other.shape.estimate.fitted.superquadric for other in seen if other.shape]
-    balls = np.array([(*body.pose[:3, 3], 2 * body.size.max()) for body in bodies]).reshape(-1, 4)
     for known in unseen:
-        presence, displaced = found.get(known), _is_wild(known, view) or _is_displaced(known, seen, balls)
-        is_anothers = presence is not None and bool(presence.clusters)  # its surface went to another object
-        is_gone = displaced or (
-            presence is not None and (presence.is_missing or _is_seen_through(known, presence, view))
+        if view is None or (presence := found.get(known)) is None:
+            known.missed += 1
+            continue
+        is_gone = (
+            presence.is_missing
+            or not known.is_confirmed
+            or _is_lost(known, view, stamp)
+            or (not presence.is_in_place and _is_seen_through(known, view, stamp))
         )
-        if is_gone or is_anothers or speaks_against(presence, view):
+        if is_gone or presence.speaks_against or presence.clusters:  # or its surface went to another object
             known.missed += 1
             known.found_empty += is_gone
-        else:
-            known.motion = replace(known.motion, velocity=np.zeros(3))
-            if presence is not None and presence.is_in_place:
-                known.missed = known.found_empty = 0
+        elif presence.is_in_place:
+            known.missed = known.found_empty = 0
 
 
 def ended(unseen: list[Tracked], config: TrackingConfig, stamp: float) -> list[Tracked]:
     """Those that have had their time."""
     return [
         known
-        for rank, known in enumerate(sorted(unseen, key=lambda known: -known.motion.stamp))
+        for rank, known in enumerate(sorted(unseen, key=lambda known: -known.seen))
         if known.missed > config.max_missed_frames
-        or stamp - known.motion.stamp > config.max_unseen_time
+        or stamp - known.seen > config.max_unseen_time
         or rank >= config.max_remembered
     ]
 
 
-def _is_wild(known: Tracked, view: View | None) -> bool:
-    """Made from broken coordinates, and so far out that no view could ever show its place empty."""
-    if view is None or known.shape is None or not view.has_background:
-        return False
-    body = known.shape.estimate.fitted.superquadric
-    return bool(math.dist(body.pose[:3, 3], view.viewpoint) + body.size.max() > _WILD * view.farthest)
+def _is_lost(known: Tracked, view: View, stamp: float) -> bool:
+    """Whether no view could show its place empty: it has moved out of the picture or too far to say where, or it was
+    made of broken coordinates, beyond any camera's range."""
+    if known.motion.is_moving:
+        if (view.project(known.expected_points(stamp))[0] >= 0).mean() > 0.5:
+            known.in_sight = stamp
+        return stamp - known.in_sight > _OUT_OF_SIGHT or known.motion.spread(stamp) > 2 * known.motion.radius
+    distance = math.dist(known.cluster.units.centre, view.viewpoint) + known.motion.radius
+    return view.has_background and view.sensor.depth_error(distance) > distance
 
 
-def _is_seen_through(known: Tracked, presence: Presence, view: View | None) -> bool:
+def _is_seen_through(known: Tracked, view: View, stamp: float) -> bool:
     """Whether the points that were last seen of it are now in empty space, however little of it that was."""
-    if view is None or known.last_cluster is None or presence.is_in_place:
-        return False
-    points = known.last_cluster.sampled_points
-    sights = view.look_at(points, ON_SURFACE * float(np.linalg.norm(points[0] - view.viewpoint)))
-    return bool(np.mean(sights.space == Space.EMPTY) > 0.5)
+    points = known.cluster.sampled_points + known.motion.step(stamp)[:3]
+    return bool(np.mean(view.look_at(points, view.tolerance_at(points[0])).space == Space.EMPTY) > 0.5)
 
 
-def _is_displaced(known: Tracked, seen: list[Tracked], balls: Array) -> bool:
-    """Whether most of an unseen object would lie within one that is seen, which may be the same."""
-    if known.shape is None:
-        return False
-    estimate = known.shape.estimate
-    centre = estimate.result.superquadric.pose[:3, 3]
-    near = [seen[k].shape for k in np.flatnonzero(np.linalg.norm(balls[:, :3] - centre, axis=1) < balls[:, 3])]
-    inner = (transform_points(estimate.pose, estimate.skin.points[::4]) + centre) / 2
-    holds = [np.any([solid.contains(inner) for solid in other.estimate.solids], axis=0) for other in near if other]
-    return any(held.mean() > 0.6 for held in holds)
+def absorbed(unseen: list[Tracked], fitted: list[Tracked], stamp: float) -> dict[Tracked, Tracked]:
+    """Those that would lie mostly within a shape that was just fitted, and its object. The two are one."""
+    hosts: dict[Tracked, Tracked] = {}
+    for host, known in itertools.product(fitted, unseen):
+        estimate, points = host.expected(stamp), known.expected_points(stamp)[::4]
+        centre = points.mean(axis=0)
+        if math.dist(centre, estimate.pose[:3, 3]) < 2 * estimate.fitted.superquadric.size.max():
+            held = np.any([solid.contains((points + centre) / 2) for solid in estimate.solids], axis=0)
+            hosts |= {known: host} if held.mean() > _WITHIN else {}
+    return hosts

@@ -18,26 +18,31 @@ from sq_perception.config.fitting import FitConfig
 from sq_perception.config.node import PartsConfig
 from sq_perception.config.tracking import TrackingConfig
 from sq_perception.errors import InputError
-from sq_perception.fitting import Estimate, FitResult, Hints, Location, refit_as_printed
+from sq_perception.fitting import Estimate, FitResult, Hints, refit_as_printed
+from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array
+from sq_perception.scene.fragments import Extent
 from sq_perception.scene.instances import Instances
 from sq_perception.scene.survey import survey
 from sq_perception.tracking import following, memory
-from sq_perception.tracking.assignment import assign
-from sq_perception.tracking.association import Motion
+from sq_perception.tracking.association import assign
 from sq_perception.tracking.background_fit import Background
 from sq_perception.tracking.ids import IdPool
 from sq_perception.tracking.job import FAULTS, Job, Need, attempt, attempt_together, prepare
+from sq_perception.tracking.motion import Motion, conveyed, filtered
 from sq_perception.tracking.presence import Presence, presences
 from sq_perception.tracking.regrouping import regrouped
 from sq_perception.tracking.shape_search import fit_later, fit_now
 from sq_perception.tracking.shape_tracker import ShapeTracker
 from sq_perception.tracking.track import Rejection, Track
-from sq_perception.tracking.tracked import PartsRunner, Tracked
+from sq_perception.tracking.tracked import PartsRunner, Tracked, expected_poses
+from sq_perception.view.sensor import GATE
 from sq_perception.view.view import View
 
 _CORES = min(os.cpu_count() or 1, 4)
-_REST, _LONG_REST = 4, 24  # frames between refreshes of shapes that still suit their views, or are merely old
+_CONFIRMING = 15  # frames after which even a fragment is remembered
+_RETRY = 1.0  # seconds after which a hint that was dropped is tried again
+_CENTRE_ERROR = 0.05  # of a cluster's radius, as a measure of where its object is
 
 
 class Tracker:
@@ -65,7 +70,7 @@ class Tracker:
         self.rejected: list[Rejection] = []
         self.deferred: list[int] = []
         self._ids = IdPool()
-        self._stamp, self._since_refresh = -math.inf, _LONG_REST
+        self._stamp = -math.inf
         self._ids_are_labels = self.config.trust_labels
         self.warnings: list[str] = []
         self._presences: tuple[View | None, dict[Tracked, Presence]] = None, {}
@@ -77,12 +82,29 @@ class Tracker:
 
     @property
     def estimates(self) -> dict[int, Estimate]:
-        """By id, of the objects that are where they were last seen, as far as is known."""
+        """By id, of the objects that are where they are expected, as far as is known."""
         return {
-            known.id: known.shape.estimate
+            known.id: known.expected(self._stamp)
             for known in self._objects
             if known.id is not None and known.shape and not known.has_left
         }
+
+    @property
+    def velocities(self) -> dict[int, Array]:
+        """By id, of the objects that move."""
+        return {
+            known.id: known.motion.velocity
+            for known in self._objects
+            if known.id is not None and known.motion.is_moving
+        }
+
+    @property
+    def resting(self) -> list[Estimate]:
+        return [
+            known.shape.estimate
+            for known in self._objects
+            if known.shape and known.is_confirmed and not (known.motion.is_moving or known.found_empty)
+        ]
 
     def forget(self, identity: int) -> bool:
         """End one object. False if there is none with this id."""
@@ -135,8 +157,16 @@ class Tracker:
         self._follow(jobs)
         self._search(jobs, max_cold_fits, background)
         seen = self._conclude(jobs)
+        for index, motion in conveyed([known.motion for known in self._objects], self._stamp).items():
+            self._objects[index].motion, self._objects[index].rest = motion, None
         unseen = [known for known in self._objects if known not in seen]
-        memory.count_frame(unseen, list(seen), found, view)
+        fitted = [known for known in seen if known.shape and known.fitted == self._stamp and known.is_confirmed]
+        for known, host in memory.absorbed(unseen, fitted, self._stamp).items():
+            if host.id is None:
+                host.id, host.age, known.id = known.id, known.age + 1, None
+            unseen.remove(known)
+            self._end(known)
+        memory.count_frame(unseen, found, view, self._stamp)
         for known in memory.ended(unseen, self.config, self._stamp):
             self._end(known)
         return [self._track(known, job.index) for known, job in seen.items() if job.outcome is not None]
@@ -149,10 +179,9 @@ class Tracker:
         if self._presences[0] is not view:
             self._presences = view, {}
             if shaped := {known: known.shape.estimate for known in self._objects if known.shape is not None}:
-                poses = np.array([estimate.pose for estimate in shaped.values()])
-                poses[:, :3, 3] += [known.motion.drift(stamp) for known in shaped]
+                poses = expected_poses(list(shaped), stamp)
                 counts = survey(view, [estimate.skin for estimate in shaped.values()], poses, clusters, plane)
-                self._presences = view, dict(zip(shaped, presences(counts), strict=True))
+                self._presences = view, dict(zip(shaped, presences(counts, view.has_background), strict=True))
         return self._presences[1]
 
     def _check(self, clusters: Sequence[ArrayLike], stamp: float, labels: Sequence[int] | None) -> None:
@@ -176,50 +205,39 @@ class Tracker:
             for job in jobs:
                 attempt(_follow_as_printed, job)
             return
-        self._since_refresh += 1
         new_parts = self.parts_config is not self._parts_config and self.parts_config != self._parts_config
-        due = [job for job in jobs if self._is_old(job)][:1] if self._since_refresh >= _REST else []
-        attempt_together(following.hold, [] if new_parts else [job for job in jobs if job not in due])
+        due = [job for job in jobs if self._is_due(job.tracked) or (new_parts and job.shape.may_have_parts)]
+        attempt_together(following.hold, [job for job in jobs if job not in due])
         jobs = [job for job in jobs if job.is_open]
         attempt_together(partial(following.locate, stamp=self._stamp, threads=self._threads), jobs)
-        attempt_together(following.move, [job for job in jobs if self._keeps_shape(job, new_parts)])
+        attempt_together(following.move, [job for job in jobs if self._keeps_shape(job) and job not in due])
 
     def _take_up_fit(self, job: Job) -> None:
         known = job.known
         assert known is not None and known.background_fit is not None
         if known.background_fit.is_ready(self._stamp):
             background_fit, known.background_fit = known.background_fit, None
-            known.shape = background_fit.caught_up(known.motion.cluster.centre, known.shape)
+            known.shape = background_fit.caught_up(known.cluster.units.centre, known.shape)
+            known.rest = None
+            if known.shape.is_fresh:
+                known.motion = known.motion.doubted(known.seen, is_placed=False)
 
-    def _keeps_shape(self, job: Job, new_parts: bool) -> bool:
-        known, shape, location = job.known, job.before, job.location
-        if known is None or shape is None or location is None:
+    def _keeps_shape(self, job: Job) -> bool:
+        if job.location is None:
             return False
-        if shape.needs_work(location) or (new_parts and shape.is_doubtful):
-            if job.label is None and known.motion.is_leap(job.cluster.units, self._stamp) and shape.is_poor(location):
-                job.known = job.location = None  # another shape in another place is another object
-            return False
-        is_due = self._has_old_parts(known) or shape.is_due(location)
-        if not is_due or (location.is_in_view and self._must_wait(shape, location)):
-            return True
-        self._since_refresh = 0
-        return False
+        if job.label is None and job.shape.is_poor(job.location):
+            gaps = np.linalg.norm(job.tracked.expected_points(self._stamp) - job.cluster.units.centre, axis=1)
+            if gaps.min() > 2 * job.cluster.units.radius + GATE * job.tracked.motion.spread(self._stamp):
+                job.known = job.location = job.motion = None  # another shape in another place is another object
+                return False
+        return not job.shape.needs_fit(job.location)
 
-    def _is_old(self, job: Job) -> bool:
-        """Whether it rests, and is due for another fit."""
-        shape = job.before
-        if job.known is None or shape is None or shape.rest is None:
-            return False
-        is_due = shape.is_due(shape.rest.location) or self._has_old_parts(job.known)
-        return is_due and not self._must_wait(shape, shape.rest.location)
-
-    def _must_wait(self, shape: ShapeTracker, location: Location) -> bool:
-        """So that a crowd's refreshes slow few frames."""
-        return self._since_refresh < (_REST if shape.may_learn(location) else _LONG_REST)
-
-    def _has_old_parts(self, known: Tracked) -> bool:
-        parts, has_limbs = self.parts_config, bool(known.shape and known.shape.estimate.limbs)
-        return has_limbs and parts is not None and 0 < parts.refresh <= self._stamp - known.parts_stamp
+    def _is_due(self, known: Tracked) -> bool:
+        """For another look at its parts, or at a hint that it dropped."""
+        assert known.shape is not None
+        estimate, age = known.shape.estimate, self._stamp - known.fitted
+        has_old_parts = bool(estimate.limbs) and self.parts_config is not None and 0 < self.parts_config.refresh <= age
+        return has_old_parts or (bool(estimate.fitted.dropped_hints) and age >= _RETRY)
 
     def _search(self, jobs: list[Job], limit: int | None, background: Background | None) -> None:
         """First for objects with no shape or a wrong one, then for better shapes."""
@@ -258,22 +276,29 @@ class Tracker:
 
     def _record(self, job: Job) -> Tracked:
         """Note where the cluster's object was seen."""
-        known = job.known
+        known, units, stamp = job.known, job.cluster.units, self._stamp
         if known is None:
-            known = Tracked(
-                job.label, Motion(job.cluster.units, self._stamp), silhouette_radius=job.cluster.units.radius
-            )
+            known = Tracked(job.label, Motion.start(stamp, units.radius), job.cluster, stamp, stamp)
+            known.silhouette_radius = units.radius
             self._objects.append(known)
-        else:
-            step = known.shape.step_to(job.location) if known.shape and job.location else None
-            if step is None:
-                step = job.cluster.units.centre - known.motion.cluster.centre
-            known.motion = known.motion.after(job.cluster.units, self._stamp, step)
-            known.missed = known.found_empty = 0
+        elif job.motion is None:  # it has no shape to locate
+            step, error = (
+                np.append(units.centre - known.cluster.units.centre, np.zeros(3)),
+                _CENTRE_ERROR * units.radius,
+            )
+            (known.motion,), _ = filtered(
+                [known.motion], stamp, step[None], np.zeros((1, 6, 6)), np.array([error]), np.ones(1, bool)
+            )
+        elif job.outcome and job.outcome.is_fresh and job.location and job.shape.needs_fit(job.location):
+            known.motion = known.motion.doubted(stamp, is_placed=True)
+        elif job.motion is not known.motion:
+            known.motion, known.rest = job.motion, None
+            if job.motion.is_settled and job.location and job.outcome and not job.outcome.doubt:
+                known.rest = changed(job.location, evidence=changed(job.location.evidence, view=None))
+        known.cluster, known.seen, known.in_sight, known.missed, known.found_empty = job.cluster, stamp, stamp, 0, 0
+        known.is_confirmed = known.is_confirmed or known.age >= _CONFIRMING or job.extent == Extent.OBJECT
         known.background_fit = job.background_fit or known.background_fit
         if job.outcome is not None:
-            if job.location is None or known.shape is None or not known.shape.is_poor(job.location):
-                known.last_cluster = job.cluster
             known.shape, known.age = job.outcome, known.age + 1
             try:
                 known.update_parts(self.parts_config, self.parts_runner or partial(_at_once, job.limbs), self._stamp)
@@ -287,7 +312,7 @@ class Tracker:
             known.id = self._ids.take(self.config.id_limit)
         estimate = known.shape.estimate
         parts = estimate.parts(self.parts_config.max_parts) if self.parts_config else ()
-        return Track(known.id, cluster, estimate.result, known.age, known.motion.velocity.copy(), parts)
+        return Track(known.id, cluster, estimate.result, known.age, known.motion.velocity, parts)
 
 
 def _at_once(found: list[FitResult] | None, search: Callable[[], list[FitResult]]) -> Future[list[FitResult]]:
@@ -298,4 +323,4 @@ def _at_once(found: list[FitResult] | None, search: Callable[[], list[FitResult]
 
 def _follow_as_printed(job: Job) -> None:
     assert job.before is not None
-    job.outcome = ShapeTracker(refit_as_printed(job.before.estimate, job.cluster))
+    job.outcome = ShapeTracker.of(refit_as_printed(job.before.estimate, job.cluster))

@@ -87,9 +87,21 @@ class View:
         return depth, owners, np.ascontiguousarray(self.projection, float), depth.shape[0], depth.shape[1]
 
     @cached_property
-    def farthest(self) -> float:
-        """The greatest depth of a sample of the pixels; infinite if they have none."""
-        return float(self.depth[::8, ::8].max()) or math.inf
+    def range(self) -> float:
+        """The usual depth of the clusters, or else of the image; 0 if it has none."""
+        depth = self.depth[::8, ::8]
+        chosen = depth[(self.owners[::8, ::8] > 0) & (depth > 0)]
+        chosen = np.sort(chosen if len(chosen) else depth[depth > 0])
+        return float(chosen[len(chosen) // 2]) if len(chosen) else 0.0
+
+    @property
+    def relative_tolerance(self) -> float:
+        """As a share of the range, about the clusters."""
+        return self.sensor.tolerance(self.range or 1.0) / (self.range or 1.0)
+
+    def tolerance_at(self, point: Array) -> float:
+        """How far from its surface a point that is measured about there may lie."""
+        return self.sensor.tolerance(math.dist(point, self.viewpoint))
 
     def box(self, cluster: int) -> Box | None:
         """The rows and columns that hold a cluster's pixels."""

@@ -55,6 +55,18 @@ class WorldObject:
         """The best description: the one body, or its parts."""
         return [part.superquadric for part in self.track.parts or [self.result]]
 
+    def remembered(self, estimate: Estimate, velocity: Array | None) -> WorldObject:
+        """While it is unseen, and expected where the estimate is. No velocity is rest."""
+        item = self
+        if item.label is not None:
+            item = replace(item, label=None, last_view=item.last_view and item.last_view.decimated())
+        if velocity is None or estimate is item.estimate:
+            return item
+        motion = estimate.pose @ np.linalg.inv(item.estimate.pose)
+        parts = tuple(part.transformed(motion) for part in item.track.parts)
+        track = replace(item.track, result=item.result.transformed(motion), velocity=velocity, parts=parts)
+        return replace(item, track=track, points=transform_points(motion, item.points), estimate=estimate)
+
     def envelope(self) -> list[Mesh]:
         """Closed, convex meshes that together hold the object, its hidden side too: what a collision checker gets."""
         pose, fitted = self.superquadric.pose, self.fitted_envelope(self.collision)
@@ -104,6 +116,8 @@ class Snapshot:
     """For each camera of this frame, a sample of its points outside the clusters."""
     observations: Sequence[Observation] = ()
     """What each camera of this frame saw."""
+    camera_offsets: Mapping[str, float] = field(default_factory=dict)
+    """By camera: how far its image had to be moved, about the objects, to agree with what was known."""
 
     def support_of(self, identity: int) -> Array | None:
         """This frame's support plane, or else that on which the object was last seen."""

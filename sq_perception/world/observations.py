@@ -35,6 +35,15 @@ class Observation:
     """4x4, from the frame `camera`."""
     removals: Sequence[Removal] = ()
 
+    def transformed(self, motion: Array) -> "Observation":
+        return replace(
+            self,
+            segmentation=_transformed(self.segmentation, motion),
+            viewpoint=None if self.viewpoint is None else transform_points(motion, self.viewpoint),
+            view=self.view and self.view.transformed(motion),
+            pose=motion @ self.pose,
+        )
+
 
 def camera_of(item: Input, config: Config) -> str:
     return item.frame_id if isinstance(item, DepthImage) else config.frames.sensor_frame.lstrip("/") or item.frame_id
@@ -111,12 +120,13 @@ def _split(
     if is_view and alone:
         view = item.view(segmentation) if isinstance(item, DepthImage) else view_of(cloud, segmentation, sensor)
     if not np.array_equal(to_output, np.eye(4)):
-        clusters = [transform_points(to_output, points) for points in segmentation.clusters]
-        segmentation = replace(
-            segmentation, clusters=clusters, background=transform_points(to_output, segmentation.background)
-        )
-        view = view and view.transformed(to_output)
+        segmentation, view = _transformed(segmentation, to_output), view and view.transformed(to_output)
     return segmentation, view
+
+
+def _transformed(segmentation: Segmentation, motion: Array) -> Segmentation:
+    clusters = [transform_points(motion, points) for points in segmentation.clusters]
+    return replace(segmentation, clusters=clusters, background=transform_points(motion, segmentation.background))
 
 
 def _joined(pieces: Sequence[Observation]) -> Observation:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,12 +20,11 @@ from sq_perception.tracking.background_fit import Background
 from sq_perception.tracking.track import Track
 from sq_perception.tracking.tracked import PartsRunner
 from sq_perception.tracking.tracker import Tracker
-from sq_perception.view.view import View
+from sq_perception.world.cameras import Cameras
 from sq_perception.world.objects import Snapshot, WorldObject
 from sq_perception.world.observations import Input, Lookup, Observation, camera_of, given_support_plane, observe
 from sq_perception.world.timeline import Timeline
 
-_MOST_VIEWS = 8
 _PLANE_REFRESH = 10  # frames
 
 
@@ -67,7 +66,7 @@ class Pipeline:
         self._last_plane: Array | None = None
         self._plane_age = self._plane_clusters = 0
         self._objects: dict[int, WorldObject] = {}
-        self._views: dict[str, View] = {}
+        self._cameras = Cameras()
 
     def forget(self, identity: int) -> bool:
         """End one object. False if there is none with this id."""
@@ -82,19 +81,22 @@ class Pipeline:
         marks = [time.perf_counter()]
         frame_id, stamps = self._output_frame(clouds), self._stamps(clouds)
         restart = self._timeline.reason_to_restart(stamps, frame_id)
-        remove = self._self_filter.remover(robot, frame_id, self._views, self.config)
+        remove = self._self_filter.remover(robot, frame_id, self._cameras.views, self.config)
         observations, warnings = observe(clouds, frame_id, self.config, self._lookup, remove)
         warnings += self._mixups.warnings(clouds, frame_id, self.config, self._lookup) + self._self_filter.take_notes()
         for identity in self._self_filter.mistaken({number: item.points for number, item in self._objects.items()}):
             self.forget(identity)
-        marks.append(time.perf_counter())
-        support_plane = self._support_plane(observations, None if restart else self._last_plane)
-        marks.append(time.perf_counter())
-
         if restart:
             self.reset()
             warnings.append(f"{restart}, so tracking starts anew")
-        self._last_plane = support_plane
+        resting = self._tracker.resting
+        observations = [
+            self._cameras.corrected(each, resting, self._last_plane, self.config.sensor) for each in observations
+        ]
+        marks.append(time.perf_counter())
+        self._last_plane = support_plane = self._support_plane(observations, self._last_plane)
+        marks.append(time.perf_counter())
+
         findings, stamp = _Findings(warnings), min(stamps.values())
         pace = self._pace(self._timeline.interval(stamps), stamp, behind, warnings)
         now = self._timeline.advance(stamps, frame_id) / SECOND
@@ -119,7 +121,8 @@ class Pipeline:
             seconds=dict(zip(("split", "table", "fit"), np.diff(marks).tolist(), strict=True)),
             parts={track.id: track.parts for track in tracks if track.parts},
             objects=self._objects,
-            views=list(self._views.values()),
+            views=list(self._cameras.views.values()),
+            camera_offsets=self._cameras.offsets,
             background=[each.segmentation.background for each in observations],
             observations=observations,
         )
@@ -176,15 +179,15 @@ class Pipeline:
         findings.failures += len(tracker.rejected)
         findings.clusters += instances.clusters
         findings.labels += instances.labels
-        self._views.pop(observation.camera, None)
-        if instances.view is not None:
-            self._views = dict([*self._views.items(), (observation.camera, instances.view)][-_MOST_VIEWS:])
+        self._cameras.keep(observation.camera, instances.view, now, config.sensor)
 
     def _remember(self, seen: dict[int, WorldObject]) -> None:
-        """The objects that were not seen stay as they last were, without a label."""
-        known = self._tracker.estimates
+        """The objects that were not seen stay where they are expected, without a label."""
+        known, velocities = self._tracker.estimates, self._tracker.velocities
         unseen = {number: item for number, item in self._objects.items() if number in known and number not in seen}
-        objects = seen | {number: item if item.label is None else _at_rest(item) for number, item in unseen.items()}
+        objects = seen | {
+            number: item.remembered(known[number], velocities.get(number)) for number, item in unseen.items()
+        }
         self._objects = dict(sorted(objects.items()))
 
     def _output_frame(self, clouds: Sequence[Input]) -> str:
@@ -238,8 +241,3 @@ def _for_whole_cluster(track: Track, cluster: int, inliers: np.ndarray) -> Track
     memberships = np.zeros(len(inliers))
     memberships[inliers] = track.result.memberships
     return changed(track, cluster=cluster, result=changed(track.result, memberships=memberships))
-
-
-def _at_rest(item: WorldObject) -> WorldObject:
-    view = item.last_view and item.last_view.decimated()
-    return replace(item, label=None, last_view=view, track=replace(item.track, velocity=np.zeros(3)))

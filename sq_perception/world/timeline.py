@@ -6,7 +6,7 @@ from sq_perception.errors import InputError
 from sq_perception.stamps import SECOND
 from sq_perception.transforms.buffer import JUMP_BACK
 
-_MOST_CAMERAS, _OTHER_CLOCK = 64, 10 * SECOND
+_MOST_CAMERAS, _OTHER_CLOCK, _OUT_OF_TURN = 64, 10 * SECOND, SECOND // 5
 
 
 class Timeline:
@@ -40,15 +40,12 @@ class Timeline:
         )
 
     def advance(self, stamps: Mapping[str, int], frame_id: str) -> int:
-        """Returns the time now. A camera whose clock is far from the others' keeps the offset that it first had."""
+        """Returns the time now. A camera whose clock lags the others', or is far ahead at first, gets an offset."""
         for camera, stamp in stamps.items():
-            if camera not in self._offsets:
-                self._offsets[camera] = (
-                    self.now - stamp if self.now is not None and abs(self.now - stamp) > _OTHER_CLOCK else 0
-                )
-            self.now = max(
-                stamp + self._offsets[camera], stamp + self._offsets[camera] if self.now is None else self.now
-            )
+            now = stamp if self.now is None else self.now
+            offset = self._offsets.get(camera, now - stamp if stamp - now > _OTHER_CLOCK else 0)
+            self._offsets[camera] = now - stamp if now - stamp - offset > _OUT_OF_TURN else offset
+            self.now = max(stamp + self._offsets[camera], now)
             self._last.pop(camera, None)
             self._last[camera] = stamp
             self._refused.pop(camera, None)

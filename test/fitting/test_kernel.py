@@ -129,7 +129,7 @@ def test_many_problems_on_two_threads_end_as_each_does_alone():
     problems, starts = zip(*(hinted_problem("tapered", index) for index in range(5)), strict=True)
     problems, together = [problem.thinned(200, iterations=5) for problem in problems], np.array(starts)[:, None]
     alone = together.copy()
-    kernel.descend_each(problems, together, threads=2)
+    kernel.descend_each([(*pair, np.empty(0)) for pair in zip(problems, together, strict=True)], threads=2)
     for problem, rows in zip(problems, alone, strict=True):
         kernel.descend(problem, rows)
     assert np.array_equal(together, alone) and not np.array_equal(together[:, 0], starts)

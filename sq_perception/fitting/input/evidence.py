@@ -14,7 +14,7 @@ from sq_perception.config.fitting import FitConfig
 from sq_perception.fitting.input.cluster import Cluster
 from sq_perception.fitting.input.free_space import free_space_of
 from sq_perception.fitting.input.hints import Contradiction, Hints
-from sq_perception.fitting.input.silhouette import Pinhole
+from sq_perception.fitting.input.silhouette import SIDES, Pinhole
 from sq_perception.fitting.input.support import (
     MOST_BENEATH,
     contact_bounds,
@@ -34,8 +34,8 @@ _EVIDENCE = 100
 _DEPTH_VIEW = {"evidence": 50, "min_variance": 1e-4, "min_size": 0.02, "max_outlier_share": 0.3}
 _WHOLE_VIEW: dict[str, Any] = {"evidence": 50, "back_weight": 0.35, "outlier_density": 1.0}
 _UPRIGHT_DEPTH, _UPRIGHT_DEPTH_IN_VIEW = 3.0, 8.0
-_POSE_NOISE, _SHAPE_NOISE = 0.002, 0.0005  # of the range: the least that is put down to the sensor
-_USUAL_NOISE = 0.0016
+# Of the sensor's depth error: the least that is put down to it in a pose and in a shape, and what a fit usually leaves.
+_POSE_NOISE, _SHAPE_NOISE, _USUAL_NOISE = 0.75, 0.2, 0.6
 _RESOLVED, _LEAST_SHARE = 33.0, 0.3  # the range, in radii, up to which a cluster counts in full
 _BENEATH = 0.5  # the cosine beyond which a neighbour may carry an object
 _CLEAR = 4.0  # radii between a cluster's centre and a sensor that cannot be among its points
@@ -56,6 +56,8 @@ class Evidence:
     index: int = 0
     """As in `Hints`."""
     close_up: View | None = None
+    depth_error: float = 0.0
+    """The sensor's at the cluster, in radii; 0 without a view."""
     stands: bool = False
     """Whether it has nothing to rest on but the support plane."""
 
@@ -69,9 +71,26 @@ class Evidence:
         return self.sees_background or (self.cluster.is_for_pose and self.view is not None and not len(self.silhouette))
 
     @property
+    def range(self) -> float:
+        """From the sensor to the cluster, in the points' unit; 0 if unknown."""
+        return self.pinhole.distance * self.cluster.units.radius if self.pinhole else 0.0
+
+    @property
+    def area(self) -> float:
+        """That the points cover across the line of sight. Without a view it only compares between like clouds."""
+        return self.cluster.points.shape[1] * ((self.range or 1) / (self.view.focal if self.view else 1)) ** 2
+
+    @property
+    def occlusion(self) -> float:
+        """The share of the silhouette that something nearer, or the image's border, cuts short."""
+        if self.view is None or self.pinhole is None or self.view.box(self.index) is None:
+            return 0.0
+        return 1 - len(self.pinhole.to_touch(self.view, self.index, self.cluster.units)) / SIDES
+
+    @property
     def noise(self) -> float:
-        """What a depth camera usually has at this range, in radii; 0 unless the whole view is known."""
-        return _USUAL_NOISE * self.pinhole.distance if self.pinhole and self.sees_background else 0.0
+        """What the camera usually leaves about a fitted surface, in radii; 0 unless the whole view is known."""
+        return _USUAL_NOISE * self.depth_error if self.sees_background else 0.0
 
     @property
     def indistinct(self) -> float:
@@ -116,7 +135,7 @@ class Evidence:
             (contacts[:, NORMAL] @ plane[:3] < -_BENEATH).any() or may_lean(cluster, plane, close_up)
         )
         if view.has_background:
-            variance = max((_SHAPE_NOISE * pinhole.distance) ** 2, _DEPTH_VIEW["min_variance"])
+            variance = max(min(_SHAPE_NOISE * evidence.depth_error, 1.0) ** 2, _DEPTH_VIEW["min_variance"])
             settings = problem.settings._replace(min_variance=variance, **_WHOLE_VIEW)
             silhouette = pinhole.to_fill(view.silhouette(hints.index))
             problem = replace(problem, settings=settings, priors=priors.IN_A_WHOLE_VIEW)
@@ -154,9 +173,10 @@ class Evidence:
             clusters[0], problem, None, _NO_PLANES, _NO_PLANES, hints.dropped, hints.view.has_background, hints.view
         )
         found: list[Evidence | None] = [None] * len(clusters)
+        errors = (hints.view.sensor.depth_error(np.linalg.norm(eyes * radii, axis=1)) / radii[:, 0]).tolist()
         for k in np.flatnonzero(plain).tolist():
-            own = changed(problem, points=rows[k], settings=_pose_settings(config, pinholes[k]))
-            found[k] = changed(shared, cluster=clusters[k], problem=own, pinhole=pinholes[k])
+            own = changed(problem, points=rows[k], settings=_pose_settings(config, pinholes[k], errors[k]))
+            found[k] = changed(shared, cluster=clusters[k], problem=own, pinhole=pinholes[k], depth_error=errors[k])
         return found
 
     @classmethod
@@ -191,8 +211,10 @@ class Evidence:
                 up, changes["upright_depth"] = tuple(hints.support_plane[:3].tolist()), _UPRIGHT_DEPTH
             except Contradiction as reason:
                 dropped.append(f"support_plane: {reason}")
+        radius = cluster.units.radius
+        error = hints.view.sensor.depth_error(pinhole.distance * radius) / radius if pinhole and hints.view else 0.0
         if pinhole is not None and sees_background:
-            settings = _pose_settings(config, pinhole)
+            settings = _pose_settings(config, pinhole, error)
         else:
             settings = _settings(config.fuzziness, config.outlier_weight, cluster.sample.shape[1], **changes)
         problem = Problem(points, settings, prior, np.concatenate([silhouette, support]), up)
@@ -206,6 +228,7 @@ class Evidence:
             sees_background and pinhole is not None,
             hints.view if pinhole else None,
             hints.index,
+            depth_error=error,
         )
 
 
@@ -214,10 +237,10 @@ def resolved_share(pinhole: Pinhole) -> float:
     return min(max((_RESOLVED / pinhole.distance) ** 2, _LEAST_SHARE), 1)
 
 
-def _pose_settings(config: FitConfig, pinhole: Pinhole) -> Settings:
+def _pose_settings(config: FitConfig, pinhole: Pinhole, depth_error: float) -> Settings:
     """In a view, whose noise must not pass for motion."""
     evidence = round(_DEPTH_VIEW["evidence"] * resolved_share(pinhole))
-    variance = max((_POSE_NOISE * pinhole.distance) ** 2, _DEPTH_VIEW["min_variance"])
+    variance = max(min(_POSE_NOISE * depth_error, 1.0) ** 2, _DEPTH_VIEW["min_variance"])
     rounded = 2 ** (round(2 * math.log2(variance)) / 2)  # so that most objects share their settings
     return _settings(
         config.fuzziness, config.outlier_weight, 0, **_DEPTH_VIEW | {"evidence": evidence, "min_variance": rounded}

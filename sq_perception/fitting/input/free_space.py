@@ -19,7 +19,7 @@ from sq_perception.fitting.solver.problem import (
 )
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.planes import heights
-from sq_perception.view.view import ON_SURFACE, View
+from sq_perception.view.view import View
 
 _LAYERS, _FRONT, _BACK = 44, 2.2, 3.8  # the grid's extent before and behind the cluster's centre, in radii
 _SLACK = 0.3  # cells: an edge lies somewhere between a cell's middle and the next
@@ -45,7 +45,7 @@ def _carved(view: View, units: Units, support_plane: Array | None, field: Array)
     depth = view.depth / units.radius - np.where(view.owners, spacing / 2, -_CRUST)
     if support_plane is not None:  # nothing lies behind the support plane either
         cells = np.nonzero((view.owners == 0) & (view.depth > 0))
-        on_it = heights(support_plane, view.points(*cells)) < ON_SURFACE * distance * units.radius
+        on_it = heights(support_plane, view.points(*cells)) < view.sensor.tolerance(distance * units.radius)
         depth[cells[0][on_it], cells[1][on_it]] = 1e6
     values = kernel.carve(np.where(view.depth > 0, (depth - first) / cell, 0), _LAYERS, spacing / cell)
     field[PROJECTION], field[FIRST_LAYER], field[LAYERS_PER_W] = projection.ravel(), first, 1 / spacing

@@ -8,18 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sq_perception.fitting.input.cluster import Cluster
+from sq_perception.fitting.input.cluster import Cluster, Units
 from sq_perception.fitting.input.hints import Contradiction
 from sq_perception.fitting.solver.problem import ATTRACTION, BARRIER, NORMAL, OFFSET, PLANE_COLUMNS, REACH, SCALE
 from sq_perception.geometry.arrays import Array, Mask
+from sq_perception.view.sensor import EDGE_ERROR
+from sq_perception.view.view import Space, View
 
-_SIDES = 24
-_ANGLES = np.arange(_SIDES) * (2 * np.pi / _SIDES)
+SIDES = 24
+_ANGLES = np.arange(SIDES) * (2 * np.pi / SIDES)
 _COMPASS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
-_HALF_COMPASS = _COMPASS[: _SIDES // 2].astype(np.float32)
-_PREVIOUS_SIDE = np.arange(_SIDES) - 1
+_HALF_COMPASS = _COMPASS[: SIDES // 2].astype(np.float32)
+_PREVIOUS_SIDE = np.arange(SIDES) - 1
 _BLOCK = 4096
-_FILL_REACH, _FILL_ATTRACTION = 0.1, 0.8
+_FILL_REACH, _FILL_ATTRACTION, _TOUCH = 0.1, 0.8, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,11 +115,25 @@ class Pinhole:
         planes[:, [SCALE, BARRIER, REACH, ATTRACTION]] = 1.0, 0.0, _FILL_REACH, _FILL_ATTRACTION
         return planes
 
+    def to_touch(self, view: View, index: int, units: Units) -> Array:
+        """Planes that hold a body to a mask's rim from both sides, but not where something may have cut that short."""
+        rays = view.silhouette(index)
+        image = self.axes @ rays.T
+        reaches = _COMPASS @ (image[:2] / np.maximum(image[2], 1e-3))
+        planes, rim = self._planes(reaches.max(axis=1) * self.distance), rays[reaches.argmax(axis=1)]
+        width = 2 * EDGE_ERROR * self.distance
+        planes[:, [SCALE, BARRIER, REACH, ATTRACTION]] = width, _TOUCH, width, _TOUCH
+        rim *= self.distance / (rim @ self.axes[2])[:, None]
+        around = view.viewpoint + units.radius * (rim[:, None] + width * _COMPASS[::3] @ self.axes[:2]).reshape(-1, 3)
+        (pixels, _), sights = view.project(around), view.look_at(around, units.radius / 2)
+        cut = (pixels < 0) | ((sights.owners != index + 1) & ((sights.space == Space.HIDDEN) | (sights.owners > 0)))
+        return planes[~cut.reshape(SIDES, -1).any(axis=1)]
+
     def _planes(self, reach: Array) -> Array:
         """Through the sensor, at these reaches along the compass."""
         lean = reach / self.distance
         lengths = np.sqrt(1 + lean * lean)
-        planes = np.empty((_SIDES, PLANE_COLUMNS))
+        planes = np.empty((SIDES, PLANE_COLUMNS))
         planes[:, NORMAL] = (_COMPASS @ self.axes[:2] - lean[:, None] * self.axes[2]) / lengths[:, None]
         planes[:, OFFSET] = reach / lengths
         return planes

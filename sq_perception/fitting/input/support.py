@@ -12,7 +12,7 @@ from sq_perception.fitting.input.normals import LocalNormals
 from sq_perception.fitting.solver.problem import ATTRACTION, BARRIER, NORMAL, OFFSET, PLANE_COLUMNS, REACH, SCALE
 from sq_perception.geometry.arrays import Array, Mask
 from sq_perception.geometry.planes import heights
-from sq_perception.view.view import ON_SURFACE, View
+from sq_perception.view.view import View
 
 _ANGLES = np.arange(12) * (np.pi / 6)
 # In a view: scale, barrier, reach and attraction. The first row is soft, since the plane is measured too. The second
@@ -62,7 +62,7 @@ def may_lean(cluster: Cluster, support_plane: Array, close_up: View) -> bool:
     """Whether something raised is seen to pass under the object."""
     up, units = support_plane[:3], cluster.units
     around = close_up.points(*np.nonzero(~ndimage.maximum_filter(close_up.owners > 0, _SMEAR) & (close_up.depth > 0)))
-    raised = heights(support_plane, around) > 1.5 * ON_SURFACE * np.linalg.norm(units.centre - close_up.viewpoint)
+    raised = heights(support_plane, around) > 1.5 * close_up.tolerance_at(units.centre)
     if not raised.any():
         return False
     others, own = (around[raised] - units.centre) / units.radius, cluster.sample[:, :256].T

@@ -45,14 +45,13 @@ def descend(problem: Problem, candidates: Array, information: Array = _NOTHING, 
         _native.descend(BACKEND, [_call(problem, candidates, information, trace)], 1)
 
 
-def descend_each(problems: Sequence[Problem], candidates: Sequence[Array] | Array, threads: int = 1) -> None:
-    """As `descend`, for many problems in one call."""
-    pairs = zip(problems, candidates, strict=True)
+def descend_each(calls: Sequence[tuple[Problem, Array, Array]], threads: int = 1) -> None:
+    """As `descend`, for many problems, each with its candidates and information, in one call."""
     if BACKEND == "numpy":
-        for problem, rows in pairs:
-            descend(problem, rows)
+        for call in calls:
+            descend(*call)
     else:
-        _native.descend(BACKEND, [_call(problem, rows) for problem, rows in pairs], threads)
+        _native.descend(BACKEND, [_call(*call) for call in calls], threads)
 
 
 def evaluate(problem: Problem, candidate: Array, jacobian: bool = False) -> Evaluation:

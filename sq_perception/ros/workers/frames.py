@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from sq_perception.clouds import Cloud, Gatherer
 from sq_perception.config import Config
@@ -15,7 +16,7 @@ _MOST_CAMERAS = 16
 class FrameWorker:
     """Gathers clouds into frames and handles the newest, so that latency and memory stay bounded under overload.
 
-    `on_frame(frame, arrival)` and `on_reset` run on its thread; `on_drop` on either.
+    `on_frame(frame, arrival)`, `on_reset` and `on_error` run on its thread; `on_drop` on either.
     """
 
     def __init__(
@@ -24,9 +25,10 @@ class FrameWorker:
         on_frame: Callable[[Frame, float], None],
         on_reset: Callable[[], None],
         on_drop: Callable[[], None],
+        on_error: Callable[[str, Exception], None],
     ) -> None:
         self._on_frame, self._on_reset, self._on_drop = on_frame, on_reset, on_drop
-        self._gatherer = Gatherer(config)
+        self._on_error, self._gatherer = on_error, Gatherer(config)
         self._changed = threading.Condition()
         self._newest: dict[frozenset[str], tuple[Frame, float]] = {}
         self._actions: list[Callable[[], None]] = []
@@ -92,7 +94,8 @@ class FrameWorker:
                     return
                 actions, self._actions = self._actions, []
                 newest = self._newest.pop(next(iter(self._newest))) if self._newest else None
-            for action in actions:
-                action()
-            if newest:
-                self._on_frame(*newest)
+            for action in actions + ([partial(self._on_frame, *newest)] if newest else []):
+                try:
+                    action()
+                except Exception as error:  # one frame never costs the thread
+                    self._on_error("a frame", error)

@@ -49,7 +49,7 @@ struct Surveyor {
       const std::uint32_t owner = pixel < 0 ? 0 : owners[pixel];
       const Count space = !(seen > 0) ? UNOBSERVED : clearance > tolerance ? EMPTY : clearance < -tolerance ? HIDDEN : SURFACE;
       counts[space] += 1;
-      if ((space == SURFACE || (space == UNOBSERVED && owner)) && owner < columns - VOTES) counts[VOTES + owner] += 1;
+      if (space == SURFACE && owner < columns - VOTES) counts[VOTES + owner] += 1;
       counts[ON_SUPPORT] += space == SURFACE && !owner && limits.plane(point) < tolerance;
     }
   }

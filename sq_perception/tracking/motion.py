@@ -1,0 +1,163 @@
+"""One Kalman filter for each object decides whether it rests or moves, where to expect it, and how surely.
+
+The state is the offset of the object from its reported pose, as a shift and a rotation vector, and the rates of both.
+It moves at constant velocity, but for a slight white acceleration. An innovation beyond the gate is a manoeuvre, which
+opens the covariance again. The reported pose takes the offset up only where that, or its rate, is significant.
+All the objects of a frame are filtered together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from sq_perception.geometry.arrays import Array, Mask
+
+_ACCELERATION = 0.15  # radii a second, gained in a second
+_ANY_STATE = np.repeat([0.5, 30.0], 6)  # radii, and radii a second
+_GATE = 16.0  # chi-squared of three degrees of freedom, which chance passes once in a thousand times
+_COMMON = np.repeat([1.0, 0.5, 0.0, 0.0], 3)  # an error of the whole object shifts it more than it turns it
+_RATES = np.eye(12, k=6)
+_WHITE = np.array([np.kron(share, np.eye(6)) for share in ([[0, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, 0]])])
+
+
+class Motion(NamedTuple):
+    stamp: float
+    radius: float
+    """The length at which a radian counts as much as a shift."""
+    state: Array
+    covariance: Array
+    twist: Array
+    """The rates where they are significant, and exactly 0 where the object rests."""
+    is_moving: bool = False
+    is_settled: bool = False
+    """Whether no motion is building up either."""
+
+    @classmethod
+    def start(cls, stamp: float, radius: float, is_placed: bool = True) -> Motion:
+        deviations = (
+            np.where(np.arange(12) < 6, 0.01 if is_placed else 10.0, _ANY_STATE) * _scales(np.array([radius]))[0]
+        )
+        return cls(stamp, radius, np.zeros(12), np.diag(deviations**2), np.zeros(6))
+
+    def doubted(self, stamp: float, is_placed: bool) -> Motion:
+        """Its rates as mere guesses, because they were measured with a shape that proved wrong."""
+        start = Motion.start(stamp, self.radius, is_placed)
+        if self.twist[:3].any():
+            start.covariance[6:9, 6:9] = np.eye(3) * (self.twist[:3] @ self.twist[:3]) / (_GATE / 2)
+        return start._replace(state=np.append(np.zeros(6), self.twist), twist=self.twist, is_moving=self.is_moving)
+
+    @property
+    def velocity(self) -> Array:
+        return self.twist[:3].copy()
+
+    def step(self, stamp: float) -> Array:
+        return self.twist * (stamp - self.stamp)
+
+    def spread(self, stamp: float) -> float:
+        """The standard deviation of where it is expected; 0 at rest."""
+        return float(np.sqrt(_predicted([self], stamp)[1][0, :3, :3].trace())) if self.is_moving else 0.0
+
+
+def filtered(
+    motions: Sequence[Motion], stamp: float, steps: Array, covariances: Array, errors: Array, trusted: Mask
+) -> tuple[list[Motion], Array]:
+    """The motions after a measurement, and the steps that the reported poses take.
+
+    steps, covariances: (K, 6) and (K, 6, 6), of the measured poses from the reported ones.
+    errors: for each, the standard deviation of what it has in common with the next ones, which no averaging removes.
+    trusted: whether a measurement beyond the gate is a manoeuvre, and not an outlier.
+    """
+    radii = np.array([motion.radius for motion in motions])
+    scales, (states, spreads) = _scales(radii), _predicted(motions, stamp)
+    floors = _diagonal((errors / radii)[:, None] * scales * _COMMON)
+    noises, innovations = covariances + floors[:, :6, :6], steps - states[:, :6]
+    surprises = _by_block(innovations, spreads[:, :6, :6] + noises).max(axis=1)
+    # Rest is let go readily, which by itself moves nothing.
+    surprising = surprises > np.where([motion.is_moving for motion in motions], _GATE, _GATE / 2)
+    manoeuvres = surprising & trusted
+    if manoeuvres.any():
+        spreads = _predicted(motions, stamp, _diagonal(manoeuvres[:, None] * _ANY_STATE * scales))[1]
+    gains = np.linalg.solve(spreads[:, :6, :6] + noises, spreads[:, :6]).swapaxes(1, 2)
+    gains[surprising & ~trusted] = 0
+    states += np.einsum("kij,kj->ki", gains, innovations)
+    spreads -= gains @ spreads[:, :6]
+    spreads = (spreads + spreads.swapaxes(1, 2)) / 2
+
+    scores = _by_block(states, spreads + floors / 2)
+    moved = np.array([motion.twist for motion in motions]).reshape(-1, 2, 3).any(axis=2)
+    moves = (scores[:, 2:] > np.where(moved, _GATE / 4, _GATE)) | (moved & manoeuvres[:, None])
+    taken = states[:, :6] * (moves | (scores[:, :2] > _GATE)).repeat(3, axis=1)
+    states[:, :6] -= taken
+    settled = (np.maximum(scores.max(axis=1), surprises) < _GATE / 2) & ~moves.any(axis=1)
+    rows = radii.tolist(), states, spreads, states[:, 6:] * moves.repeat(3, axis=1), moves.any(axis=1).tolist()
+    return [Motion(stamp, *row) for row in zip(*rows, settled.tolist(), strict=True)], taken
+
+
+def conveyed(motions: Sequence[Motion], stamp: float) -> dict[int, Motion]:
+    """Two objects that move alike are on a belt, or before a moving camera. By their indices, the others that take
+    its velocity: those that know their own less well, and whose own is no farther from it than from rest."""
+    if sum(motion.is_moving for motion in motions) < 2:
+        return {}
+    states, covariances = _predicted(motions, stamp)
+    velocities, spreads = states[:, 6:9], covariances[:, 6:9, 6:9]
+    variances, speeds = spreads.trace(axis1=1, axis2=2), _by_block(velocities, spreads)[:, 0]
+    moving = (speeds > _GATE) & [motion.is_moving for motion in motions]
+    leader = int(np.where(moving, variances, np.inf).argmin())
+    gaps = _by_block(velocities - velocities[leader], spreads + spreads[leader])[:, 0]
+    alike = gaps < np.minimum(speeds, _GATE)
+    if (alike & moving).sum() < 2:
+        return {}
+    velocity = np.average(velocities, axis=0, weights=(alike & moving) / variances)
+    followers = alike & (variances > 2 * variances[leader])
+    taken = {}
+    for index in np.flatnonzero(followers).tolist():
+        motion = motions[index]
+        state, covariance, twist = motion.state.copy(), motion.covariance.copy(), motion.twist.copy()
+        covariance[6:9] = covariance[:, 6:9] = 0
+        state[6:9], twist[:3], covariance[6:9, 6:9] = velocity, velocity, 2 * spreads[leader]
+        taken[index] = Motion(motion.stamp, motion.radius, state, covariance, twist, is_moving=True)
+    return taken
+
+
+def stepped(poses: Array, steps: Array) -> Array:
+    """(K, 4, 4) poses after (K, 6) steps. A step of 0 changes no bit."""
+    poses = poses.copy()
+    poses[:, :3, 3] += steps[:, :3]
+    if (turns := steps[:, 3:].any(axis=1)).any():
+        poses[turns, :3, :3] = Rotation.from_rotvec(steps[turns, 3:]).as_matrix() @ poses[turns, :3, :3]
+    return poses
+
+
+def steps_between(old: Array, new: Array) -> Array:
+    turns = Rotation.from_matrix(new[:, :3, :3] @ old[:, :3, :3].swapaxes(1, 2)).as_rotvec()
+    return np.hstack([new[:, :3, 3] - old[:, :3, 3], turns])
+
+
+def _predicted(motions: Sequence[Motion], stamp: float, opening: Array | float = 0.0) -> tuple[Array, Array]:
+    stamps, radii, states, spreads, *_ = map(np.array, zip(*motions, strict=True))
+    times, scales = stamp - stamps, _ACCELERATION * _scales(radii)
+    advances = np.eye(12) + times[:, None, None] * _RATES
+    noises = (
+        np.einsum("kn,nij->kij", times[:, None] ** (1, 2, 3) / (1, 2, 3), _WHITE) * scales[:, None] * scales[:, :, None]
+    )
+    return np.einsum("kij,kj->ki", advances, states), advances @ (spreads + opening) @ advances.swapaxes(1, 2) + noises
+
+
+def _scales(radii: Array) -> Array:
+    """Of each element of the state."""
+    return np.where(np.arange(12) % 6 < 3, radii[:, None], 1.0)
+
+
+def _diagonal(deviations: Array) -> Array:
+    return np.asarray(deviations[:, None] ** 2 * np.eye(12))
+
+
+def _by_block(values: Array, covariances: Array) -> Array:
+    """The chi-squared of each three elements."""
+    blocks = np.arange(values.shape[1]).reshape(-1, 3)
+    solved = np.linalg.solve(covariances[:, blocks[:, :, None], blocks[:, None]], values[:, blocks, None])
+    return np.asarray((values[:, blocks] * solved[..., 0]).sum(axis=2))
