@@ -8,6 +8,7 @@
 
   <build_depend>python3-dev</build_depend>
 
+  <exec_depend>action_msgs</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
@@ -33,7 +34,7 @@
   <exec_depend>tf_transformations</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
   <!-- Optional, and so not listed: rviz2 for rviz:=true, moveit_msgs for the planning scene and MoveIt's grasps,
-       vision_msgs for detections, and yolo_msgs for masks from yolo_ros. -->
+       control_msgs for the pick client, vision_msgs for detections, and yolo_msgs for masks from yolo_ros. -->
 
   <test_depend>lifecycle_msgs</test_depend>
   <test_depend>python3-hypothesis</test_depend>

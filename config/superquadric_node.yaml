@@ -243,3 +243,23 @@
       # half_open_positions: [0.02]
       # Links that may touch the object that is picked: the fingers.
       # touch_links: [left_finger, right_finger]
+
+    suction:
+      # Of the cup's lip.
+      cup_diameter: 0.02
+      # Of the tube behind the cup.
+      tube_diameter: 0.016
+      # From the lip to the body.
+      tube_length: 0.15
+      # Of the body that holds the tube.
+      body_diameter: 0.06
+      # Of that body, along the approach.
+      body_length: 0.06
+      # How far from a plane the lip still seals, as a share of its diameter.
+      max_sag: 0.06
+      # Pressure difference in the cup, in pascals.
+      vacuum: 60000.0
+      # Assumed of every object, in kg per cubic metre.
+      density: 400.0
+      # MoveIt's grasps and the pick client use the cup in place of the fingers.
+      for_moveit: false

@@ -40,6 +40,12 @@ jobs:
           apt-get update
           rosdep update --rosdistro "$ROS_DISTRO"
           rosdep install --from-paths src --ignore-src -y
+      - name: Install MoveIt, so that the picks run against the real move_group too
+        # A new distribution may not have it yet, and then has only the stand-in.
+        continue-on-error: ${{ matrix.distribution == 'lyrical' }}
+        run: >
+          apt-get install -y --no-install-recommends
+          ros-$ROS_DISTRO-{control-msgs,moveit-kinematics,moveit-planners-ompl,moveit-ros-move-group,moveit-simple-controller-manager}
       - name: Build and test
         run: |
           source "/opt/ros/$ROS_DISTRO/setup.bash"

@@ -15,6 +15,7 @@ from sq_perception.config.node import MarkersConfig, NodeConfig, PartsConfig
 from sq_perception.config.robot import ObstaclesConfig, RobotConfig
 from sq_perception.config.sensor import SensorConfig
 from sq_perception.config.setting import Rule
+from sq_perception.config.suction import SuctionConfig
 from sq_perception.config.tracking import TrackingConfig
 from sq_perception.errors import ConfigError
 
@@ -46,6 +47,7 @@ class Config:
     markers: MarkersConfig = field(default_factory=MarkersConfig)
     collision: CollisionConfig = field(default_factory=CollisionConfig)
     grasping: GraspConfig = field(default_factory=GraspConfig)
+    suction: SuctionConfig = field(default_factory=SuctionConfig)
 
     def settings(self) -> dict[str, Setting]:
         """Every setting by its name."""

@@ -11,7 +11,7 @@ from sq_perception.grasping.score import Measures, is_allowed, lever, score, til
 
 # In pad widths: how far behind the first touch a pad touches too, a gap that is ample, an offset not worth keeping.
 _GIVE, _AMPLE, _CENTRED = 0.05, 1.0, 0.075
-_UNSEEN = 2.0
+_UNSEEN = 4.0
 
 
 class Closed(NamedTuple):
@@ -77,7 +77,7 @@ def _unseen(scene: GraspScene, contacts: Array, normals: Array) -> Array:
         apart = scene.target.point_tree.query(contacts, eps=0.2, distance_upper_bound=_UNSEEN * pad)[0] / pad
     elif scene.viewpoint is not None:
         rays = scene.viewpoint - contacts
-        apart = -3 * (rays * normals).sum(axis=-1) / np.maximum(np.linalg.norm(rays, axis=-1), 1e-300)
+        apart = np.minimum(-3 * (rays * normals).sum(axis=-1) / np.maximum(np.linalg.norm(rays, axis=-1), 1e-300), 2)
     else:
-        return np.zeros(len(contacts))
-    return np.clip(apart, 0, _UNSEEN).mean(axis=1)
+        return np.zeros((len(contacts), 2))
+    return np.clip(apart, 0, _UNSEEN)

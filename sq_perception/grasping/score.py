@@ -36,7 +36,7 @@ class Measures(NamedTuple):
     push: Array
     """How far closing slides the object."""
     unseen: Array
-    """How far the contacts are from what was seen."""
+    """(N, 2): how far the contacts are from what was seen. With both far off, the fit is all that speaks for them."""
     lever: Array
     """Of the object's weight, in finger lengths."""
     tilt: Array
@@ -52,12 +52,12 @@ def is_allowed(m: Measures) -> Mask:
 def score(scene: GraspScene, m: Measures) -> Array:
     """Each term is the odds of one way to fail. The weights are rounded from picks in simulation."""
     hit = (
-        0.4 * _fading(m.sure_gap, 0.06)
-        + 0.4 * _fading(m.guessed_gap, 0.06)
-        + 0.2 * _fading(np.minimum(m.sure_gap, m.guessed_gap), 0.5)
-        + 0.1 * _fading(m.sure_jaws, 0.2)
-        + 0.1 * _fading(m.guessed_jaws, 0.1)
-        + 0.04 * _fading(m.height, 0.05)
+        0.4 * fading(m.sure_gap, 0.06)
+        + 0.4 * fading(m.guessed_gap, 0.06)
+        + 0.2 * fading(np.minimum(m.sure_gap, m.guessed_gap), 0.5)
+        + 0.1 * fading(m.sure_jaws, 0.2)
+        + 0.1 * fading(m.guessed_jaws, 0.1)
+        + 0.04 * fading(m.height, 0.05)
         + m.doubt * (0.5 + 6 * m.doubt)
         + 0.2 * m.push
     )
@@ -65,11 +65,12 @@ def score(scene: GraspScene, m: Measures) -> Array:
         0.25 * m.lean**2
         + 0.25 * m.skew**2
         + 0.3 * np.maximum(m.wedge, 0) ** 2
-        + 0.8 * _fading(m.bite, 0.22)
+        + 0.8 * fading(m.bite, 0.22)
         + 0.5 * np.maximum(m.edge, 0) ** 2
         + 0.3 * m.push**2
-        + 0.06 * m.unseen
-        + _object_risk(scene)
+        + 0.06 * np.minimum(m.unseen, 2).mean(axis=1)
+        + 0.5 * np.maximum(m.unseen.min(axis=1) - 2, 0) ** 2
+        + object_risk(scene)
     )
     return promise(m.lever, m.tilt) / ((1 + hit) * (1 + drop))
 
@@ -79,7 +80,7 @@ def promise(lever: Array, tilt: Array) -> Array:
     return 1 / (1 + 0.08 * lever**2 + tilt * (0.2 + 0.25 * tilt))
 
 
-def _object_risk(scene: GraspScene) -> float:
+def object_risk(scene: GraspScene) -> float:
     """The same for every grasp of an object: that it is buried, hardly seen, or not the shape that it is taken for."""
     target = scene.target
     glimpsed = 0.35 * np.exp(-len(target.points) / 400) if len(target.points) else 0.0
@@ -98,5 +99,5 @@ def tilt(scene: GraspScene, frames: Frames) -> Array:
     return np.zeros(len(frames)) if scene.preferred_approach is None else 1 - frames[:, Z] @ scene.preferred_approach
 
 
-def _fading(gap: Array, length: float) -> Array:
+def fading(gap: Array, length: float) -> Array:
     return np.exp(np.minimum(-gap / length, 30))

@@ -25,6 +25,7 @@ MISFIT = 0.18
 """In pad widths: by how much a solid may be off before a view overrules it."""
 
 _PRISM_RISK, _PRISM_ROWS = 0.5, 16
+_GONE_RISK = 10.0  # of a remembered object, if the newest view sees through all its points
 _SPACING = 0.15  # pad widths
 _POINTS, _CHECKED_POINTS = 1500, 600
 _LEAST_KEPT = 0.2  # of the skin; with less, the view is from before the object came
@@ -88,7 +89,9 @@ class Target:
         kept = ~seen_through(views, points, MISFIT * 2 * self.gripper.half_pad)
         if not kept.any():
             return None
-        return replace(self, skin=Skin(points[kept], (outward[rows] / lengths[rows, None])[kept]), risk=_PRISM_RISK)
+        return replace(
+            self, skin=Skin(points[kept], (outward[rows] / lengths[rows, None])[kept]), risk=self.risk + _PRISM_RISK
+        )
 
     def _corrected(self, views: Sequence[View]) -> Target:
         """Without what the views see through, and with the points that the solids miss."""
@@ -99,4 +102,5 @@ class Target:
         missed = distances > tolerance
         fields = zip(self.skin, (points, normals), strict=True)
         skin = Skin(*(np.vstack([old.compress(kept, axis=0), new[missed]]) for old, new in fields))
-        return replace(self, skin=skin)
+        gone = float(seen_through(views[-1:], points, tolerance).mean()) if len(points) else 0.0
+        return replace(self, skin=skin, risk=_GONE_RISK * gone)

@@ -9,6 +9,7 @@ import numpy as np
 
 from sq_perception.collision.convex import Body, are_within
 from sq_perception.config import Config
+from sq_perception.config.grasping import GraspConfig
 from sq_perception.geometry.arrays import Array
 from sq_perception.grasping.gripper import grasp_in_tool
 from sq_perception.moveit.contacts import Contacts, Matrix, Pair
@@ -59,6 +60,11 @@ class SceneKeeper:
         bodies = self.sync.bodies
         return {number: bodies[name] for number in self._solids if (name := f"{self.prefix}{number}") in bodies}
 
+    @property
+    def _tool(self) -> GraspConfig:
+        cup, gripper = self.config.suction, self.config.grasping
+        return cup.as_hand(gripper) if cup.for_moveit else gripper
+
     def is_ours(self, name: str) -> bool:
         return bool(re.fullmatch(rf"{re.escape(self.prefix)}(\d+({FREE_SUFFIX})?|{_SUPPORT})", name))
 
@@ -88,7 +94,8 @@ class SceneKeeper:
             pick.follow(contents.attached, objects, released, now)
         elif not stalled:
             pick.follow({}, objects, {}, now)
-        pick.watch_hand(self.frame_id, self.config.grasping.finger_depth, now)
+        depth = cup.cup_diameter if (cup := self.config.suction).for_moveit else self._tool.finger_depth
+        pick.watch_hand(self.frame_id, depth, now)
         self.obstacles = pick.obstacles(objects, now, settings.placed_timeout)
         self._holds = list(pick.holds(sent, self.frame_id))
         self.others = self.others if self._holds else None
@@ -124,7 +131,7 @@ class SceneKeeper:
             always |= {OCTOMAP} & {*(self.others or ())}
             for hold in self._holds:
                 supports = always | {name for name, other in theirs.items() if hold.stands_on(other, self._plane)}
-                needed |= hold.contacts(others, supports, self._plane, self.config.grasping)
+                needed |= hold.contacts(others, supports, self._plane, self._tool)
         return self._contacts.changes(matrix, needed, bodies)
 
     def _kept_still(self) -> set[str]:
@@ -132,15 +139,13 @@ class SceneKeeper:
         if not self._holds:
             return set()
         settings, hand = self.config.collision, self._hand()
-        room = [piece for hold in self._holds for piece in hold.room(hand, self._plane, self.config.grasping)]
+        room = [piece for hold in self._holds for piece in hold.room(hand, self._plane, self._tool)]
         kept, bodies = set(), self.sync.bodies
         for name, solid in self.obstacles.items():
             with suppress(ArithmeticError, RuntimeError, ValueError):  # its ADD then reports the fault
                 if solid.source is None or self.sync.is_in_doubt(name):
                     continue
-                corners = Body(
-                    solid.shaped(solid.source.fitted_envelope(settings), settings).pieces, solid.pose
-                ).corners
+                corners = solid.corners(settings)
                 if are_within(room, corners, settings.tolerance + _ROOM):
                     ended = bodies.keys() - self.obstacles.keys() - {f"{self.prefix}{settings.excluded_id}"}
                     replaced = () if name in bodies else ended
@@ -151,10 +156,10 @@ class SceneKeeper:
         """A target is not given up with the fingers in its envelope."""
         if hold.phase is not Phase.REACHED_FOR or (hand := self._hand()) is None:
             return False
-        return are_within(hand_boxes(hand, self.config.grasping), hold.pieces, 0.0)
+        return are_within(hand_boxes(hand, self._tool), hold.pieces, 0.0)
 
     def _hand(self) -> Array | None:
-        gripper = self.config.grasping
+        gripper = self._tool
         tool = self._locate(self.frame_id, gripper.tool_frame, 0) if gripper.tool_frame else None
         return None if tool is None else tool @ grasp_in_tool(gripper)
 
@@ -184,6 +189,8 @@ class SceneKeeper:
         for number, item in snapshot.objects.items():
             estimate, solid = before.get(number, (None, None))
             if solid is None or estimate is not item.estimate:
-                solid = SolidObject(snapshot.frame_id, item.superquadric.pose, item.solids, item.stamp, item)
+                solid = SolidObject(
+                    snapshot.frame_id, item.superquadric.pose, item.solids, item.stamp, item, item.points
+                )
             self._solids[number] = item.estimate, solid
         return {f"{self.prefix}{number}": solid for number, (_, solid) in self._solids.items()}

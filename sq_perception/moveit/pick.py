@@ -10,12 +10,14 @@ from scipy.spatial import ConvexHull
 from sq_perception.collision.convex import Body
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.planes import heights
+from sq_perception.geometry.sampling import thinned
 from sq_perception.moveit.hold import Hold, Phase, Pieces, middle_of
 from sq_perception.moveit.sync import SolidObject
 
 FREE_SUFFIX = "_free"
 """For an object that is seen away from the hand while its name is attached to the hand."""
 _CENTRE_SLACK, _SURFACE_SLACK = 0.003, 0.02
+_CHECKED_POINTS = 100
 _UNMOVED = 0.01
 _CLEAR = 0.02
 _SLIP = 0.05
@@ -41,6 +43,13 @@ class Hull:
 
     def is_near(self, solid: SolidObject, pose: Array) -> bool:
         return bool(self._gaps(_surface(solid, pose).mean(axis=0, keepdims=True))[0] < _SLIP)
+
+    def holds_points_of(self, solid: SolidObject, pose: Array) -> bool:
+        """Most of them. A fit may lag behind an object that the hand moves and half hides, or miss its shape."""
+        if solid.points is None or not len(solid.points):
+            return False
+        points = transform_points(np.linalg.inv(pose), thinned(solid.points, _CHECKED_POINTS))
+        return bool(np.mean(self._gaps(points) < _CENTRE_SLACK) > 0.5)
 
     def receded(self, point: Array) -> float:
         """By how much this point is farther from it than the origin is."""
@@ -216,6 +225,7 @@ class Pick:
             expected = was_held or name == attached_name
             if (pose := self._locate(solid.frame_id, link, solid.stamp)) is not None:
                 held |= hull.is_near(solid, pose) if expected else hull.is_filled_by(solid, pose)
+                held |= hull.holds_points_of(solid, pose)
             elif expected:
                 held = True
             else:

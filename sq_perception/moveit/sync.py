@@ -49,11 +49,20 @@ class SolidObject:
     """Nanoseconds; when it was last seen."""
     source: Enveloped | None = None
     """Without one its parts are boxes, which are sent as they are."""
+    points: Array | None = None
+    """Those that were seen of it."""
 
     @cached_property
     def landmarks(self) -> Array:
         """Points of the surface in the object's frame, which correspond between estimates of the same shape."""
         return transform_points(np.linalg.inv(self.pose), np.vstack([part.mesh(16).vertices for part in self.parts]))
+
+    def corners(self, config: CollisionConfig) -> list[Array]:
+        """Of the pieces that it would be sent as now, but for the tolerance."""
+        assert self.source is not None
+        fitted = self.source.fitted_envelope(config)
+        envelope = fitted.including(self.source.points_beyond(fitted, self.pose, _CHECKED_POINTS))
+        return Body(self.shaped(envelope, config).pieces, self.pose).corners
 
     def shaped(self, envelope: Envelope | None, config: CollisionConfig) -> Shape:
         to_own = np.linalg.inv(self.pose)

@@ -7,9 +7,12 @@ import numpy as np
 
 from sq_perception.collision.convex import Body
 from sq_perception.config.grasping import GraspConfig
-from sq_perception.grasping import Grasp, plan_grasps
+from sq_perception.config.suction import SuctionConfig
 from sq_perception.grasping.gripper import Gripper
 from sq_perception.grasping.keep_out import Envelopes
+from sq_perception.grasping.planner import Grasp, grasps_in
+from sq_perception.grasping.scene import GraspScene
+from sq_perception.grasping.suction import Suction, suction_in
 from sq_perception.world.objects import Snapshot, WorldObject
 
 
@@ -17,12 +20,24 @@ def grasps_of(
     snapshot: Snapshot, identity: int, config: GraspConfig, sent: Mapping[int, Body] | None = None, varied: bool = False
 ) -> list[Grasp]:
     """`sent`: by id, the shapes that a motion planner has in place of the objects' envelopes."""
+    return grasps_in(_scene(snapshot, identity, config, sent or {}), varied)
+
+
+def suction_of(
+    snapshot: Snapshot, identity: int, cup: SuctionConfig, limits: GraspConfig, sent: Mapping[int, Body] | None = None
+) -> list[Suction]:
+    return suction_in(
+        _scene(snapshot, identity, cup.as_hand(limits), sent or {}), snapshot.objects[identity].points, cup
+    )
+
+
+def _scene(snapshot: Snapshot, identity: int, config: GraspConfig, sent: Mapping[int, Body]) -> GraspScene:
     item = snapshot.objects[identity]
     others = [other.solids for other in snapshot.objects.values() if other is not item]
     views = list(snapshot.views)
     if item.last_view is not None and item.last_view not in views:  # the cameras may have turned away from its place
         views.insert(0, item.last_view)
-    return plan_grasps(
+    return GraspScene.of(
         item.solids,
         others,
         snapshot.support_of(identity),
@@ -31,8 +46,7 @@ def grasps_of(
         config=config,
         views=views,
         background=np.vstack([np.empty((0, 3)), *snapshot.background]),
-        envelopes=_envelopes(snapshot, item, Gripper.of(config).reach, sent or {}),
-        varied=varied,
+        envelopes=_envelopes(snapshot, item, Gripper.of(config).reach, sent),
     )
 
 

@@ -11,11 +11,11 @@ from sq_perception.config import Config
 from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import as_pose
-from sq_perception.grasping import Grasp
+from sq_perception.grasping import Grasp, Suction
 from sq_perception.robot import PosedRobot
 from sq_perception.stamps import SECOND
 from sq_perception.view.images import DepthImage
-from sq_perception.world.grasps import grasps_of
+from sq_perception.world.grasps import grasps_of, suction_of
 from sq_perception.world.objects import Snapshot, WorldObject
 from sq_perception.world.pipeline import Pipeline
 
@@ -76,9 +76,12 @@ class World:
 
     def plan_grasps(self, identity: int) -> list[Grasp]:
         """Of a known object, the best first. Scores compare between objects."""
-        if self.snapshot is None or identity not in self.snapshot.objects:
-            raise InputError(f"there is no object {identity!r}; the ids are {[item.id for item in self.objects]}")
-        return grasps_of(self.snapshot, identity, self.config.grasping)
+        return grasps_of(self._snapshot_with(identity), identity, self.config.grasping)
+
+    def plan_suction(self, identity: int, cup_diameter: float | None = None) -> list[Suction]:
+        """As `plan_grasps`, for the tool in `config.suction`, or for that with another cup."""
+        cup = self.config.suction if cup_diameter is None else replace(self.config.suction, cup_diameter=cup_diameter)
+        return suction_of(self._snapshot_with(identity), identity, cup, self.config.grasping)
 
     def forget(self, identity: int) -> bool:
         """End one object. False if there is none with this id."""
@@ -90,3 +93,8 @@ class World:
         """Forget every object. Ids start again from 1."""
         self.snapshot = None
         self._pipeline.reset()
+
+    def _snapshot_with(self, identity: int) -> Snapshot:
+        if self.snapshot is None or identity not in self.snapshot.objects:
+            raise InputError(f"there is no object {identity!r}; the ids are {[item.id for item in self.objects]}")
+        return self.snapshot

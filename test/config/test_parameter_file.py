@@ -24,7 +24,7 @@ def test_the_shipped_file_and_the_manual_name_every_setting_with_its_default():
     assert listed == [setting.key for setting in Config().settings().values()]
     manual = (ROOT / "docs" / "node.md").read_text()
     for name, setting in Config().settings().items():
-        if setting.group not in ("collision", "grasping"):  # which have a page of their own
+        if setting.group not in ("collision", "grasping", "suction"):  # which have a page of their own
             assert f"| `{name}` | `{json.dumps(setting.value)}` |" in manual
 
 

@@ -1,5 +1,7 @@
 """Which objects are obstacles during a pick."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -110,3 +112,9 @@ def test_without_tf_only_the_name_tells(robot):
     assert list(robot.obstacles(IN_HAND, **objects)) == ["new"]
     robot.x = 0.3
     assert robot.obstacles(IN_HAND, **objects) == {}
+
+
+def test_a_fit_that_stays_behind_its_points_is_still_the_held_object(robot):
+    robot.obstacles(IN_HAND, can=seen(1))
+    robot.x = 0.2
+    assert robot.obstacles(IN_HAND, can=replace(seen(2), points=placed(CAN, 0.2).surface_points(200))) == {}

@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from sq_perception.geometry.arrays import Array
-from sq_perception.grasping import Grasp, GraspConfig
+from sq_perception.grasping import Grasp, GraspConfig, Suction
 from sq_perception.grasping.gripper import grasp_in_tool
 from sq_perception.grasping.lift import LEAST_SHARE
 from sq_perception.ros.messages import pose_message
@@ -39,11 +39,12 @@ def error_code(name: str, message: str) -> MoveItErrorCodes:
 
 
 def moveit_grasps(
-    grasps: Sequence[Grasp], name: str, header: Header, support_plane: Array | None, gripper: GraspConfig
+    grasps: Sequence[Grasp | Suction], name: str, header: Header, support_plane: Array | None, gripper: GraspConfig
 ) -> list[GraspMessage]:
     """Each is followed by its half turn about the approach, which is the same grasp but not the same for an arm."""
     in_tool, messages = grasp_in_tool(gripper), []
     for rank, (grasp, turn) in enumerate(product(grasps, _TURNS)):
+        width = grasp.width - gripper.squeeze if isinstance(grasp, Grasp) else 0.0
         lift = -grasp.pose[:3, 2] if support_plane is None else support_plane[:3]
         # In the tool's frame the way back is right however the object is put down.
         frame_id, approach = gripper.tool_frame, in_tool[:3, 2]
@@ -53,7 +54,7 @@ def moveit_grasps(
             GraspMessage(
                 id=f"{name}_grasp_{rank}",
                 pre_grasp_posture=_posture(gripper.opening, 0.0, gripper),
-                grasp_posture=_posture(grasp.width - gripper.squeeze, gripper.effort, gripper),
+                grasp_posture=_posture(width, gripper.effort, gripper),
                 grasp_pose=PoseStamped(header=header, pose=pose_message(grasp.pose @ turn @ np.linalg.inv(in_tool))),
                 grasp_quality=grasp.score,
                 pre_grasp_approach=_translation(frame_id, approach, gripper.approach_distance),

@@ -1,6 +1,7 @@
 """An arm through move_group's services and actions, and its gripper."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +62,7 @@ class Arm:
 
     def pose(self, joints: Joints, frame_id: str) -> Array:
         request = srv.GetPositionFK.Request(
-            header=Header(frame_id=frame_id), fk_link_names=[self.link], robot_state=_state(joints)
+            header=Header(frame_id=frame_id), fk_link_names=[self.link], robot_state=self._state(joints)
         )
         answer = self.calls.service(srv.GetPositionFK, "compute_fk", request)
         _check(answer.error_code, f"locating {self.link} in {frame_id}")
@@ -71,7 +72,7 @@ class Arm:
         """A state that is free of collisions, with the AttachedCollisionObject `held` too."""
         request = msg.PositionIKRequest(
             group_name=self.group,
-            robot_state=_state(seed, held),
+            robot_state=self._state(seed, held),
             avoid_collisions=True,
             ik_link_name=self.link,
             pose_stamped=PoseStamped(header=Header(frame_id=self.frame_id), pose=pose_message(pose)),
@@ -89,7 +90,7 @@ class Arm:
         """A line towards the pose, if at least that share of it can be followed."""
         request = srv.GetCartesianPath.Request(
             header=Header(frame_id=self.frame_id),
-            start_state=_state(start, held),
+            start_state=self._state(start, held),
             group_name=self.group,
             link_name=self.link,
             waypoints=[pose_message(pose)],
@@ -111,7 +112,7 @@ class Arm:
         strict = matrix._replace(entries={pair: each for pair, each in matrix.entries.items() if untouched not in pair})
         wish.planning_options.plan_only, wish.planning_options.planning_scene_diff = True, scene_diff()
         wish.planning_options.planning_scene_diff.allowed_collision_matrix = matrix_message(strict)
-        wish.request.group_name, wish.request.start_state = self.group, _state(start)
+        wish.request.group_name, wish.request.start_state = self.group, self._state(start)
         wish.request.allowed_planning_time = _PLANNING_TIME
         wish.request.max_velocity_scaling_factor = wish.request.max_acceleration_scaling_factor = self.speed
         limits = {"tolerance_above": 1e-4, "tolerance_below": 1e-4, "weight": 1.0}
@@ -150,7 +151,7 @@ class Arm:
         item.object.id = name
         item.object.operation = msg.CollisionObject.REMOVE if touch_links is None else msg.CollisionObject.ADD
         diff = scene_diff()
-        diff.robot_state = _state(joints, item)
+        diff.robot_state = self._state(joints, item)
         self.calls.service(srv.ApplyPlanningScene, "apply_planning_scene", srv.ApplyPlanningScene.Request(scene=diff))
         if (name in self.attached()) == (touch_links is None):  # the service reports success either way
             raise PickError(f"move_group did not {'detach' if touch_links is None else 'attach'} {name}")
@@ -159,14 +160,19 @@ class Arm:
         state = self.scene(msg.PlanningSceneComponents.ROBOT_STATE_ATTACHED_OBJECTS).robot_state
         return [item.object.id for item in state.attached_collision_objects if item.link_name == self.link]
 
+    def _state(self, joints: Joints, held: Any = None) -> msg.RobotState:
+        """move_group dies of a joint that it does not know, such as a vacuum's switch."""
+        known = {name: value for name, value in joints.items() if name in self._joint_names}
+        state = JointState(name=list(known), position=list(known.values()))
+        return msg.RobotState(joint_state=state, attached_collision_objects=[held] if held else [], is_diff=True)
+
+    @cached_property
+    def _joint_names(self) -> list[str]:
+        return list(self.scene(msg.PlanningSceneComponents.ROBOT_STATE).robot_state.joint_state.name)
+
 
 def joints_of(trajectory: JointTrajectory, index: int = -1) -> Joints:
     return dict(zip(trajectory.joint_names, trajectory.points[index].positions, strict=True))
-
-
-def _state(joints: Joints, held: Any = None) -> msg.RobotState:
-    state = JointState(name=list(joints), position=list(joints.values()))
-    return msg.RobotState(joint_state=state, attached_collision_objects=[held] if held else [], is_diff=True)
 
 
 def _check(code: msg.MoveItErrorCodes, step: str) -> None:

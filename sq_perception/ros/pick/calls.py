@@ -11,7 +11,7 @@ from rclpy.node import Node
 
 from sq_perception.errors import SqPerceptionError
 
-_DISCOVERY, _ANSWER, _MOTION = 10.0, 30.0, 300.0  # seconds
+_DISCOVERY, _FIRST_ANSWER, _ANSWER, _MOTION = 10.0, 3.0, 30.0, 300.0  # seconds
 
 
 class PickError(SqPerceptionError):
@@ -26,10 +26,16 @@ class Calls:
         self._clients: dict[str, Any] = {}
 
     def service(self, kind: Any, name: str, request: Any) -> Any:
-        if name not in self._clients:
+        if is_new := name not in self._clients:
             self._clients[name] = self.node.create_client(kind, name)
         self.wait(self._clients[name].service_is_ready, f"there is no service {name}")
-        return self._result(self._clients[name].call_async(request), name, _ANSWER)
+        futures = [self._clients[name].call_async(request)]
+        if is_new:  # DDS drops an answer that is sent before the server has discovered the client
+            self._executor.spin_until_future_complete(futures[0], _FIRST_ANSWER)
+            futures += [] if futures[0].done() else [self._clients[name].call_async(request)]
+        return self.wait(lambda: [each for each in futures if each.done()], f"{name} did not answer", _ANSWER)[
+            0
+        ].result()
 
     def action(self, kind: Any, name: str, goal: Any) -> tuple[bool, Any]:
         """Whether it succeeded, and its result. It is cancelled if the wait is cut short."""

@@ -28,7 +28,8 @@ MOVEIT = files(
     "LinkPadding[] link_padding; LinkScale[] link_scale; ObjectColor[] object_colors; PlanningSceneWorld world; "
     "bool is_diff",
     PlanningSceneComponents="uint32 ROBOT_STATE_ATTACHED_OBJECTS=4; uint32 WORLD_OBJECT_NAMES=8; "
-    "uint32 WORLD_OBJECT_GEOMETRY=16; uint32 OCTOMAP=32; uint32 ALLOWED_COLLISION_MATRIX=128; uint32 components",
+    "uint32 ROBOT_STATE=2; uint32 WORLD_OBJECT_GEOMETRY=16; "
+    "uint32 OCTOMAP=32; uint32 ALLOWED_COLLISION_MATRIX=128; uint32 components",
     GetPlanningScene="PlanningSceneComponents components; ---; PlanningScene scene",
     ApplyPlanningScene="PlanningScene scene; ---; bool success",
     GripperTranslation="geometry_msgs/Vector3Stamped direction; float32 desired_distance; float32 min_distance",

@@ -1,5 +1,6 @@
 """A move_group that plans for the gantry: the real one, or a stand-in with its own collision checks."""
 
+import json
 import os
 import subprocess
 from itertools import pairwise, product
@@ -7,7 +8,6 @@ from pathlib import Path
 
 import gantry
 import numpy as np
-import yaml
 from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionServer
 from scipy.optimize import linprog
@@ -41,7 +41,7 @@ class Real:
             "planning_pipelines": ["ompl"],
             "default_planning_pipeline": "ompl",
         }
-        (folder / "move_group.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": settings | {"ompl": ompl}}}))
+        (folder / "move_group.yaml").write_text(json.dumps({"/**": {"ros__parameters": settings | {"ompl": ompl}}}))
         self._log = folder / "move_group.log"
         with self._log.open("w") as log:
             self._process = subprocess.Popen(
@@ -83,7 +83,12 @@ class StandIn(MoveGroup):
             ActionServer(node, action.ExecuteTrajectory, "execute_trajectory", self._execute),
         ]
 
+    def _get(self, request, response):
+        response.scene.robot_state.joint_state.name = list(self._robot.joints)
+        return super()._get(request, response)
+
     def _joints(self, state):
+        assert set(state.joint_state.name) <= self._robot.joints.keys()
         return self._robot.joints | dict(zip(state.joint_state.name, state.joint_state.position, strict=True))
 
     def _free(self, path, state, allowances=None):

@@ -91,3 +91,21 @@ def test_the_example_node(harness, cell, monkeypatch):
     assert BOX.contains([pose[:3, 3]]).all()
     assert abs(pose[1, 1]) > 0.99
     assert example.stop() == 0
+
+
+def test_suction_for_what_no_fingers_span(harness, cell):
+    from sq_perception_msgs.srv import PlanSuction
+
+    def ask(**request):
+        return harness.call(PlanSuction, f"{NODE_NAME}/plan_suction", PlanSuction.Request(id=carton.id, **request))
+
+    markers = harness.listen(MarkerArray, "grasp_markers")
+    (carton,) = cell().show(placed(Superquadric((0.05, 0.05, 0.045), (0.1, 0.1))))
+    answer = ask(cup_diameter=0.03)
+    assert (answer.success, answer.header.frame_id) == (True, "world")
+    assert pose_matrix(answer.poses[0].pose)[:3, 2:].T.ravel() == pytest.approx([0, 0, -1, 0, 0, 0.09], abs=0.015)
+    shown = harness.wait(lambda: markers)[-1].markers
+    assert [marker.pose for marker in shown] == [each.pose for each in answer.poses]
+    assert max(point.x for point in shown[0].points) == pytest.approx(0.015)
+    assert "a cup of diameter 0.3" in ask(cup_diameter=0.3).message
+    assert "cup_diameter must be" in ask(cup_diameter=float("nan")).message

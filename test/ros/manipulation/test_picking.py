@@ -5,11 +5,13 @@ import numpy as np
 import planners
 import pytest
 from geometry_msgs.msg import Pose
+from rclpy.node import Node
 from shape_msgs.msg import SolidPrimitive
 from stand_in import Allowances
 
 from sq_perception import Superquadric
 from sq_perception.ros.messages import pose_message
+from sq_perception.ros.pick.calls import Calls
 from sq_perception.ros.reading import pose_matrix
 from sq_perception.simulation import placed
 
@@ -26,6 +28,7 @@ class Station:
 
     def __init__(self, harness, robot, planner, node):
         self.harness, self.robot, self.planner, self.node = harness, robot, planner, node
+        self.calls = Calls(Node("station", context=harness.node.context))
         self.ids = [item.id for item in node.show(BLOCK, NEIGHBOUR, FAR)]
         self.block, self.neighbour, self.far = (f"superquadric_{number}" for number in self.ids)
         harness.wait(lambda: {self.block, self.neighbour, self.far} <= self.world.keys())
@@ -35,7 +38,7 @@ class Station:
 
         request = GetPlanningScene.Request()
         request.components.components = components
-        return self.harness.call(GetPlanningScene, "get_planning_scene", request).scene
+        return self.calls.service(GetPlanningScene, "get_planning_scene", request).scene
 
     def apply(self, objects=(), allowed=()):
         from moveit_msgs.srv import ApplyPlanningScene
@@ -44,7 +47,7 @@ class Station:
         allowances.entries |= dict.fromkeys(map(frozenset, allowed), True)
         request.scene.is_diff = request.scene.robot_state.is_diff = True
         request.scene.world.collision_objects, request.scene.allowed_collision_matrix = objects, allowances.message()
-        assert self.harness.call(ApplyPlanningScene, "apply_planning_scene", request).success
+        assert self.calls.service(ApplyPlanningScene, "apply_planning_scene", request).success
 
     @property
     def world(self):
@@ -65,7 +68,7 @@ class Station:
         request = GetStateValidity.Request(group_name="arm")
         request.robot_state.is_diff, state = True, request.robot_state.joint_state
         state.name, state.position = list(self.robot.joints), list(self.robot.joints.values())
-        return self.harness.call(GetStateValidity, "check_state_validity", request).valid
+        return self.calls.service(GetStateValidity, "check_state_validity", request).valid
 
     def pick(self, *words, spot=SPOT):
         options = "--group", "arm", "--gripper", "gripper", "--speed", "1", "--place", *map(str, spot)

@@ -1,0 +1,15 @@
+"""Where the poses that a motion planner would refuse stand among the others."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+Scored = TypeVar("Scored", bound=Any)
+
+_REFUSED = 0.4  # the most that is left of such a score
+
+
+def ranked(accepted: list[Scored], refused: list[Scored]) -> list[Scored]:
+    """The best first and the refused ones last, with scores to match."""
+    scale = min([_REFUSED, *(each.score for each in accepted)])
+    lowered = [replace(each, score=scale * each.score) for each in refused]
+    return sorted(accepted + lowered, key=lambda each: -each.score)
