@@ -37,13 +37,16 @@ class SelfFilter:
         self._arrivals: list[Link] = []
 
     def remover(self, robot: RobotSource | None, frame_id: str, views: Mapping[str, View], config: Config) -> Remover:
-        """For one frame. Each camera's last view has its sensor model."""
+        """For one frame. Each camera's last view has its depth noise."""
         if robot is None or not config.robot.enabled:
             return lambda *_: None
         posed = cache(partial(robot, frame_id))
 
         def remove(item: Cloud | DepthImage, camera: str, to_output: Array, viewpoint: Array) -> Removal | None:
-            sensor = views[camera].sensor if camera in views else SensorModel()
+            given, last = config.sensor, views[camera].sensor if camera in views else SensorModel()
+            sensor = SensorModel(
+                given.depth_noise or last.noise, given.position_error, given.rotation_error, given.latency
+            )
             return self._remove(item, to_output, viewpoint, posed(item.stamp), sensor, config)
 
         return remove
@@ -74,7 +77,7 @@ class SelfFilter:
         own, origin = corners(to_item), transform_points(to_item, viewpoint)
         speeds, errors = self._speeds(item, names, own), []
         for name, distance in zip(names, np.linalg.norm(own.mean(axis=1) - origin, axis=1).tolist(), strict=True):
-            moving = changed(sensor, speed=speeds.get(name, 0.0), turn_rate=0.0)
+            moving = changed(sensor, speed=speeds.get(name, 0.0))
             padding = min(moving.world_tolerance(distance), _WIDEST) + config.robot.padding
             errors.append((min(sensor.depth_error(distance), padding), padding, name in posed.robot.hand))
 

@@ -95,6 +95,12 @@ def test_the_hand_over_an_object_blocks_none_of_its_grasps():
     assert from_above[0] == 0 < from_above[1]
 
 
+def test_the_padding_follows_the_sensor_model_from_the_first_frame():
+    depth, mask = shot(tips := (0.1, 0, 0.1))
+    poses, wide = told(tips, error=(0, 0.025, 0)), CONFIG.updated({"sensor.position_error": 0.01})
+    assert len(see(World(wide), depth, mask, poses)) == 1 < len(see(World(CONFIG), depth, mask, poses))
+
+
 def test_the_padding_grows_with_a_links_speed():
     """At 1 m/s, poses that are 25 ms late."""
     depth, mask = shot((0.1, 0, 0.1))
