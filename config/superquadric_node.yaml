@@ -97,10 +97,12 @@
       view_lifetime: 5.0
 
     table:
-      # Look for the table in the background points.
+      # Look for the table, and for boards and walls, in the background points.
       detect: true
       # A known table [a, b, c, d] in the output frame, with ax + by + cz + d the height above it.
       # plane: [0.0, 0.0, 1.0, -0.75]
+      # Up [x, y, z] in the output frame, which tells a wall from a support. Empty takes z, or infers it.
+      # up: [0.0, 0.0, 1.0]
       # Points within this many metres of the table belong to it.
       tolerance: 0.008
 

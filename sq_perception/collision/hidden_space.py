@@ -140,4 +140,7 @@ def _march(starts: Array, direction: Array, steps: Array, observed: Observed) ->
         to_support = np.maximum(heights(plane, starts) / descent, 0)
         beyond = steps[np.minimum(np.searchsorted(steps, free) + 1, len(steps) - 1)]
         free = np.where(to_support < beyond + _ON_SURFACE, to_support, free)
+    for wall in observed.walls:
+        if (approach := -direction @ wall[:3]) > 1e-3:
+            free = np.minimum(free, np.maximum(heights(wall, starts) / approach, 0))
     return free, others.reshape(len(starts), -1) & (free[:, None] >= steps[1:])

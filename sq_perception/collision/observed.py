@@ -34,6 +34,8 @@ class Observed:
     viewpoint: Array | None = None
     mouth: Array | None = None
     """The middle of a vessel's opening."""
+    walls: Sequence[Array] = ()
+    """Planes that the object stays above, seen or not."""
 
     @property
     def line_of_sight(self) -> Array | None:

@@ -94,9 +94,12 @@ class InputConfig(Group):
 
 @dataclass(frozen=True)
 class TableConfig(Group):
-    detect: bool = setting(True, "Look for the table in the background points.")
+    detect: bool = setting(True, "Look for the table, and for boards and walls, in the background points.")
     plane: tuple[float, ...] = setting(
         (), "A known table [a, b, c, d] in the output frame, with ax + by + cz + d the height above it."
+    )
+    up: tuple[float, ...] = setting(
+        (), "Up [x, y, z] in the output frame, which tells a wall from a support. Empty takes z, or infers it."
     )
     tolerance: float = setting(0.008, "Points within this many metres of the table belong to it.", (1e-6, 1e6))
 
@@ -105,6 +108,9 @@ class TableConfig(Group):
         _require_items("plane", self.plane, (int, float), "numbers")
         if self.plane and (len(self.plane) != 4 or not all(map(math.isfinite, self.plane)) or not any(self.plane[:3])):
             raise ConfigError(f"plane must be four finite numbers with a normal that is not 0, not {list(self.plane)}")
+        _require_items("up", self.up, (int, float), "numbers")
+        if self.up and (len(self.up) != 3 or not 1e-100 < math.hypot(*self.up) < 1e100):
+            raise ConfigError(f"up must be three finite numbers that are not all 0, not {list(self.up)}")
 
 
 @dataclass(frozen=True)

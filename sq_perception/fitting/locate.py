@@ -156,9 +156,8 @@ def unmoved(
 def _evidences(sought: Sequence[Sought]) -> list[Evidence]:
     found: dict[int, Evidence | None] = {}
     if plain := [k for k, each in enumerate(sought) if each.cluster.is_for_pose and each.estimate.has_plain_hints]:
-        first = sought[plain[0]]
-        clusters = [sought[k].cluster for k in plain]
-        found = dict(zip(plain, Evidence.of_points(clusters, first.hints, first.estimate.config), strict=True))
+        clusters, hints = [sought[k].cluster for k in plain], [sought[k].hints for k in plain]
+        found = dict(zip(plain, Evidence.of_points(clusters, hints, sought[plain[0]].estimate.config), strict=True))
     return [
         changed(evidence, index=each.hints.index) if (evidence := found.get(k)) else _evidence(each)
         for k, each in enumerate(sought)

@@ -74,7 +74,8 @@ class ViewPartFitter:
         self.sees_background = evidence.sees_background
         self.resolved_share = resolved_share(evidence.pinhole) if evidence.pinhole else 1.0
         self._whole = replace(problem, points=self._rows)
-        planes, barriers = evidence.support.copy(), evidence.support.copy()
+        planes = (evidence.walls if evidence.up is None else evidence.support).copy()
+        barriers = planes.copy()
         planes[:2, ATTRACTION] *= _SUPPORT_SHARE
         barriers[:, ATTRACTION] = 0
         if evidence.up is not None and np.abs(evidence.up @ estimate.pose[:3, :3]).max() < _LEVEL:

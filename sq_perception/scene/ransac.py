@@ -33,8 +33,13 @@ def refined(plane: Array, points: Array, tolerance: float) -> Array:
         inliers = points.compress(np.abs(heights(plane, points)) < tolerance, axis=0)
         if len(inliers) < 3:
             break
-        centre = np.ones(len(inliers)) @ inliers / len(inliers)  # faster than a mean down the rows
-        offsets = inliers - centre
-        normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
-        plane = np.append(normal, -normal @ centre) * np.copysign(1, normal @ plane[:3])
+        plane = plane_of(inliers, plane[:3])
     return plane
+
+
+def plane_of(points: Array, up: Array) -> Array:
+    """By least squares, with its upper side towards `up`."""
+    centre = np.ones(len(points)) @ points / len(points)  # faster than a mean down the rows
+    offsets = points - centre
+    normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
+    return np.asarray(np.append(normal, -normal @ centre) * np.copysign(1, normal @ up))

@@ -16,6 +16,7 @@ from sq_perception.fitting import Cluster, FitResult, Hints, Location, Units
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array, Mask, as_points
 from sq_perception.scene.fragments import Extent, extent_of
+from sq_perception.scene.placement import Placement
 from sq_perception.tracking.background_fit import BackgroundFit
 from sq_perception.tracking.motion import Motion
 from sq_perception.tracking.shape_tracker import ShapeTracker
@@ -81,7 +82,11 @@ class Job:
 
 
 def prepare(
-    clusters: Sequence[ArrayLike], hints: Hints, labels: Sequence[int] | None, sample_size: int
+    clusters: Sequence[ArrayLike],
+    hints: Hints,
+    labels: Sequence[int] | None,
+    sample_size: int,
+    placements: Sequence[Placement] | None = None,
 ) -> tuple[list[Job], list[Rejection]]:
     """labels: the ids, where they are trusted."""
     usable: dict[int, Array] = {}
@@ -100,7 +105,9 @@ def prepare(
             if label is not None and any(job.label == label for job in jobs):
                 raise InputError(f"label {label} is also that of an earlier cluster")
             cluster = cluster or Cluster.of(points, sample_size, any_sample=True)
-            jobs.append(Job(index, points, cluster, changed(hints, index=index), label))
+            support, walls = (hints.support_plane, ()) if placements is None else placements[index]
+            own = changed(hints, index=index, support_plane=support, walls=walls)
+            jobs.append(Job(index, points, cluster, own, label))
         except InputError as error:
             rejected.append(Rejection(index, str(error)))
     if hints.viewpoint is not None and len(jobs) > 1 and not is_whole:

@@ -23,6 +23,7 @@ from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array
 from sq_perception.scene.fragments import Extent
 from sq_perception.scene.instances import Instances
+from sq_perception.scene.placement import Placement
 from sq_perception.scene.survey import survey
 from sq_perception.tracking import following, memory
 from sq_perception.tracking.association import assign
@@ -134,6 +135,7 @@ class Tracker:
         max_cold_fits: int | None = None,
         background: Background | None = None,
         view: View | None = None,
+        placements: Sequence[Placement] | None = None,
     ) -> list[Track]:
         """One track for each usable cluster, in the clusters' order.
 
@@ -143,6 +145,7 @@ class Tracker:
         background: such as an executor's `submit`. It runs the fits of shapes while any object can be followed without
             one, and a later update takes them up.
         view: the whole frame, in which cluster i has the owner i + 1. `World` makes one.
+        placements: for each cluster its own support, in place of `support_plane`, and the walls around it.
         """
         self._check(clusters, stamp, labels)
         hints = replace(Hints.of(viewpoint, support_plane), view=view)
@@ -150,7 +153,7 @@ class Tracker:
             self.reset()
         self._stamp, self.deferred, self.warnings = float(stamp), [], []
         trusted = labels if self.config.trust_labels else None
-        jobs, self.rejected = prepare(clusters, hints, trusted, self.fit_config.max_points)
+        jobs, self.rejected = prepare(clusters, hints, trusted, self.fit_config.max_points, placements)
         found = {} if view is None else self._look(view, len(clusters), self._stamp, hints.support_plane)
         self._presences = None, {}
         jobs = assign(jobs, self._objects, found, self.config, self._stamp)

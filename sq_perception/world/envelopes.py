@@ -13,6 +13,7 @@ from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.planes import transform_plane
 from sq_perception.geometry.sampling import thinned
 from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.scene.placement import Placement
 
 _MOST_POINTS, _MOST_VIEWS = 1500, 4
 # By the keyframes, which an estimate keeps while it only moves, and which die with the last that has them.
@@ -24,7 +25,7 @@ def fitted_envelope(
     solids: Sequence[Superquadric],
     points: Array,
     viewpoint: Array | None,
-    support_plane: Array | None,
+    placement: Placement,
     config: CollisionConfig,
 ) -> Envelope:
     """In the frame of `estimate.result`'s body. It rests on the fit's own views, so a hand takes nothing from it."""
@@ -32,7 +33,7 @@ def fitted_envelope(
     made = _MADE.get(estimate.keyframes)
     if made is None or made[0] != style:
         to_local = np.linalg.inv(estimate.result.superquadric.pose)
-        observed = _observed(estimate, points, viewpoint, support_plane, to_local)
+        observed = _observed(estimate, points, viewpoint, placement, to_local)
         local = [solid.transformed(to_local) for solid in solids]
         made = _MADE[estimate.keyframes] = style, Envelope.of(local, observed, config.margin, config.tolerance)
     return made[1]
@@ -48,7 +49,7 @@ def points_beyond(envelope: Envelope, estimate: Estimate, points: Array) -> Arra
 
 
 def _observed(
-    estimate: Estimate, points: Array, viewpoint: Array | None, support_plane: Array | None, to_local: Array
+    estimate: Estimate, points: Array, viewpoint: Array | None, placement: Placement, to_local: Array
 ) -> Observed:
     clouds = [transform_points(estimate.pose, each.points[:3].T) for each in estimate.keyframes.keyframes]
     clouds += [] if estimate.on_support_sheet else [thinned(points[np.isfinite(points).all(axis=1)], _MOST_POINTS)]
@@ -58,6 +59,7 @@ def _observed(
     if not views:  # a view has already set the strays aside
         clouds = [without_strays(cloud, cloud) for cloud in clouds]
     sure = transform_points(to_local, thinned(np.vstack(clouds), 2 * _MOST_POINTS))
+    support_plane = placement.support
     if any(reason.startswith("support_plane") for reason in estimate.fitted.dropped_hints):
         support_plane = None
     plane = None if support_plane is None else transform_plane(to_local, support_plane)
@@ -67,4 +69,5 @@ def _observed(
         plane,
         None if viewpoint is None or estimate.dropped_viewpoint else transform_points(to_local, viewpoint),
         transform_points(to_local, estimate.pose[:3, 3]) if estimate.model.is_open else None,
+        [transform_plane(to_local, wall) for wall in placement.walls],
     )

@@ -13,6 +13,8 @@ from sq_perception.fitting import Estimate, FitResult
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.sampling import thinned
 from sq_perception.geometry.superquadric import Mesh, Superquadric
+from sq_perception.scene.placement import Placement
+from sq_perception.scene.surface import Surface
 from sq_perception.tracking.track import Track
 from sq_perception.view.view import View
 from sq_perception.world.envelopes import fitted_envelope, points_beyond
@@ -32,10 +34,13 @@ class WorldObject:
     """Those that were surely on its surface then."""
     viewpoint: Array | None
     support_plane: Array | None
+    """Of the surface that it stands on, if any."""
     estimate: Estimate = field(repr=False)
     collision: CollisionConfig = field(repr=False)
     last_view: View | None = field(default=None, repr=False, kw_only=True)
     """That in which it was last seen; decimated while it is only remembered."""
+    walls: Sequence[Array] = field(default=(), repr=False, kw_only=True)
+    """The planes of the other surfaces that bound it, each with the object above it."""
 
     @property
     def id(self) -> int:
@@ -75,7 +80,8 @@ class WorldObject:
 
     def fitted_envelope(self, config: CollisionConfig) -> Envelope:
         """In the object's frame, and the same until its shape is fitted again."""
-        return fitted_envelope(self.estimate, self.solids, self.points, self.viewpoint, self.support_plane, config)
+        placement = Placement(self.support_plane, self.walls)
+        return fitted_envelope(self.estimate, self.solids, self.points, self.viewpoint, placement, config)
 
     def points_beyond(self, envelope: Envelope, pose: Array, most: int | None = None) -> Array:
         """The object's points that an envelope at this pose does not hold, in its frame; of a sample if `most`."""
@@ -99,6 +105,7 @@ class Snapshot:
     """Ids of the tracks, and of the objects that are unseen but not ended."""
     viewpoint: Array | None
     table: Array | None
+    """The plane of the main support."""
     restarted: bool
     """Earlier tracks were forgotten before this frame, because time jumped back or the frame's name changed."""
     failures: int
@@ -118,10 +125,13 @@ class Snapshot:
     """What each camera of this frame saw."""
     camera_offsets: Mapping[str, float] = field(default_factory=dict)
     """By camera: how far its image had to be moved, about the objects, to agree with what was known."""
+    surfaces: Sequence[Surface] = ()
+    """Tables, boards, stands and walls, those out of view too."""
+    up: Array | None = None
 
     def support_of(self, identity: int) -> Array | None:
-        """This frame's support plane, or else that on which the object was last seen."""
-        return self.objects[identity].support_plane if self.table is None else self.table
+        """The plane on which the object was last seen."""
+        return self.objects[identity].support_plane
 
     def without(self, identity: int) -> Snapshot:
         """After an object is forgotten."""

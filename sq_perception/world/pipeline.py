@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sq_perception.clouds import find_support_plane
 from sq_perception.config import Config
 from sq_perception.errors import InputError
 from sq_perception.frozen import changed
@@ -14,7 +13,6 @@ from sq_perception.geometry.arrays import Array
 from sq_perception.images.mixups import MixupWatch
 from sq_perception.robot.self_filter import RobotSource, SelfFilter
 from sq_perception.scene.instances import Instances
-from sq_perception.scene.support_plane import still_holds
 from sq_perception.stamps import SECOND
 from sq_perception.tracking.background_fit import Background
 from sq_perception.tracking.track import Track
@@ -22,10 +20,9 @@ from sq_perception.tracking.tracked import PartsRunner
 from sq_perception.tracking.tracker import Tracker
 from sq_perception.world.cameras import Cameras
 from sq_perception.world.objects import Snapshot, WorldObject
-from sq_perception.world.observations import Input, Lookup, Observation, camera_of, given_support_plane, observe
+from sq_perception.world.observations import Input, Lookup, Observation, camera_of, observe
+from sq_perception.world.scenery import Scenery
 from sq_perception.world.timeline import Timeline
-
-_PLANE_REFRESH = 10  # frames
 
 
 @dataclass(eq=False)
@@ -63,8 +60,7 @@ class Pipeline:
     def reset(self) -> None:
         self._tracker.reset()
         self._timeline = Timeline()
-        self._last_plane: Array | None = None
-        self._plane_age = self._plane_clusters = 0
+        self._scenery = Scenery()
         self._objects: dict[int, WorldObject] = {}
         self._cameras = Cameras()
 
@@ -91,17 +87,17 @@ class Pipeline:
             warnings.append(f"{restart}, so tracking starts anew")
         resting = self._tracker.resting
         observations = [
-            self._cameras.corrected(each, resting, self._last_plane, self.config.sensor) for each in observations
+            self._cameras.corrected(each, resting, self._scenery.table, self.config.sensor) for each in observations
         ]
         marks.append(time.perf_counter())
-        self._last_plane = support_plane = self._support_plane(observations, self._last_plane)
+        self._scenery.update(observations, self.config)
         marks.append(time.perf_counter())
 
         findings, stamp = _Findings(warnings), min(stamps.values())
         pace = self._pace(self._timeline.interval(stamps), stamp, behind, warnings)
         now = self._timeline.advance(stamps, frame_id) / SECOND
         for observation in observations:
-            self._track(observation, support_plane, stamp, now, pace, findings)
+            self._track(observation, stamp, now, pace, findings)
         self._remember(findings.seen)
 
         marks.append(time.perf_counter())
@@ -114,7 +110,7 @@ class Pipeline:
             labels=findings.labels,
             live_ids=frozenset(self._tracker.ids),
             viewpoint=observations[0].viewpoint if len(observations) == 1 else None,
-            table=support_plane,
+            table=self._scenery.table,
             restarted=bool(restart),
             failures=findings.failures,
             warnings=warnings,
@@ -125,12 +121,13 @@ class Pipeline:
             camera_offsets=self._cameras.offsets,
             background=[each.segmentation.background for each in observations],
             observations=observations,
+            surfaces=self._scenery.surfaces,
+            up=self._scenery.up,
         )
 
     def _track(
         self,
         observation: Observation,
-        plane: Array | None,
         stamp: int,
         now: float,
         pace: tuple[int | None, Background | None],
@@ -141,10 +138,11 @@ class Pipeline:
         tracker.config, tracker.fit_config = config.tracking, config.fit
         is_paper = config.fit.method == "paper"
         tracker.parts_config = config.parts if config.parts.enabled and not is_paper else None
-        view = None if is_paper else observation.view
+        view, plane = None if is_paper else observation.view, self._scenery.table
         instances = Instances.of(found.clusters, found.labels, view, plane, may_split=not config.tracking.trust_labels)
         instances = tracker.regrouped(instances, now, plane)
         own = [instances.own_points(index) for index in range(len(instances.clusters))]
+        placements = self._scenery.placements(own, observation)
         tracks = tracker.update(
             own,
             now,
@@ -154,6 +152,7 @@ class Pipeline:
             max_cold_fits=pace[0],
             background=pace[1],
             view=instances.view,
+            placements=placements,
         )
 
         estimates = tracker.estimates
@@ -167,10 +166,11 @@ class Pipeline:
                 stamp,
                 own[index],
                 observation.viewpoint,
-                plane,
+                placements[index].support,
                 estimate,
                 config.collision,
                 last_view=instances.view,
+                walls=placements[index].walls,
             )
             findings.warnings += [f"object {track.id} ignores the {hint}" for hint in track.result.dropped_hints]
         findings.warnings += [
@@ -203,19 +203,6 @@ class Pipeline:
     def _stamps(self, clouds: Sequence[Input]) -> dict[str, int]:
         """Each camera's earliest."""
         return {camera_of(cloud, self.config): cloud.stamp for cloud in sorted(clouds, key=lambda cloud: -cloud.stamp)}
-
-    def _support_plane(self, observations: Sequence[Observation], last: Array | None) -> Array | None:
-        plane = given_support_plane(self.config)
-        if plane is not None or not self.config.table.detect:
-            return plane
-        background = np.vstack([each.segmentation.background for each in observations])
-        clusters = [points for each in observations for points in each.segmentation.clusters]
-        self._plane_age += 1
-        is_fresh = self._plane_age < _PLANE_REFRESH and len(clusters) == self._plane_clusters
-        if last is not None and is_fresh and still_holds(last, background, self.config.table.tolerance):
-            return last
-        self._plane_age, self._plane_clusters = 0, len(clusters)
-        return find_support_plane(background, clusters, self.config.table, observations[0].viewpoint, last)
 
     def _pace(
         self, interval: int | None, stamp: int, behind: bool, warnings: list[str]

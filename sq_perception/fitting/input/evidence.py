@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -39,6 +39,7 @@ _POSE_NOISE, _SHAPE_NOISE, _USUAL_NOISE = 0.75, 0.2, 0.6
 _RESOLVED, _LEAST_SHARE = 33.0, 0.3  # the range, in radii, up to which a cluster counts in full
 _BENEATH = 0.5  # the cosine beyond which a neighbour may carry an object
 _CLEAR = 4.0  # radii between a cluster's centre and a sensor that cannot be among its points
+_FAR_BELOW = np.array([0, 0, 0, np.inf])
 _NO_PLANES: Array = np.empty((0, PLANE_COLUMNS))
 
 
@@ -60,6 +61,8 @@ class Evidence:
     """The sensor's at the cluster, in radii; 0 without a view."""
     stands: bool = False
     """Whether it has nothing to rest on but the support plane."""
+    walls: Array = field(default_factory=lambda: _NO_PLANES)
+    """Their planes, which are also among those of `support`, or else of `silhouette`."""
 
     @property
     def up(self) -> Array | None:
@@ -130,7 +133,7 @@ class Evidence:
         if view is None or pinhole is None or (close_up := view.close_up(hints.index)) is None:
             return evidence
         problem, silhouette, support = evidence.problem, evidence.silhouette, evidence.support
-        plane, contacts = evidence.support_plane, contact_bounds(cluster, hints.contacts)
+        plane, contacts = evidence.support_plane, contact_bounds(cluster, hints)
         stands = plane is not None and not (
             (contacts[:, NORMAL] @ plane[:3] < -_BENEATH).any() or may_lean(cluster, plane, close_up)
         )
@@ -146,18 +149,18 @@ class Evidence:
             silhouette = np.concatenate([silhouette, contacts])
         free_space = free_space_of([close_up] if view.has_background else [], cluster.units, plane)
         problem = replace(problem, planes=np.concatenate([silhouette, support]), free_space=free_space)
-        return replace(
-            evidence, problem=problem, silhouette=silhouette, support=support, close_up=close_up, stands=stands
-        )
+        evidence = replace(evidence, problem=problem, silhouette=silhouette, support=support, close_up=close_up)
+        return replace(evidence, stands=stands, walls=contacts[len(hints.contacts) :])
 
     @classmethod
-    def of_points(cls, clusters: Sequence[Cluster], hints: Hints, config: FitConfig) -> list[Evidence | None]:
+    def of_points(cls, clusters: Sequence[Cluster], own: Sequence[Hints], config: FitConfig) -> list[Evidence | None]:
         """For the poses of many of `Cluster.for_pose` in a view: the points alone, and no index.
 
         None for each that contradicts a hint.
         """
         if not clusters:
             return []
+        hints = own[0]
         assert hints.viewpoint is not None and hints.view is not None
         samples = np.array([cluster.sample for cluster in clusters])
         centres = np.array([cluster.units.centre for cluster in clusters])
@@ -165,8 +168,9 @@ class Evidence:
         eyes = (hints.viewpoint - centres) / radii
         ranges = np.abs(eyes).max(axis=1)
         plain = (ranges > _CLEAR) & (ranges < 1e6)
-        if (plane := hints.support_plane) is not None:
-            plain &= share_beneath(plane[:3] @ samples + (centres @ plane[:3, None] + plane[3]) / radii) <= MOST_BENEATH
+        planes = np.array([_FAR_BELOW if each.support_plane is None else each.support_plane for each in own])
+        levels = ((centres * planes[:, :3]).sum(axis=1, keepdims=True) + planes[:, 3:]) / radii
+        plain &= share_beneath((planes[:, None, :3] @ samples)[:, 0] + levels) <= MOST_BENEATH
         pinholes, rows = Pinhole.each(samples, np.where(plain[:, None], eyes, _CLEAR))
         problem = Problem(rows[0], Settings(), priors.SEEN_FROM_ONE_SIDE)
         shared = cls(
@@ -175,8 +179,8 @@ class Evidence:
         found: list[Evidence | None] = [None] * len(clusters)
         errors = (hints.view.sensor.depth_error(np.linalg.norm(eyes * radii, axis=1)) / radii[:, 0]).tolist()
         for k in np.flatnonzero(plain).tolist():
-            own = changed(problem, points=rows[k], settings=_pose_settings(config, pinholes[k], errors[k]))
-            found[k] = changed(shared, cluster=clusters[k], problem=own, pinhole=pinholes[k], depth_error=errors[k])
+            posed = changed(problem, points=rows[k], settings=_pose_settings(config, pinholes[k], errors[k]))
+            found[k] = changed(shared, cluster=clusters[k], problem=posed, pinhole=pinholes[k], depth_error=errors[k])
         return found
 
     @classmethod

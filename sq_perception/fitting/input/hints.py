@@ -31,6 +31,8 @@ class Hints:
     """The cluster's in the view."""
     contacts: Sequence[Array] = ()
     """Planes that the body stays above, since its neighbours lie beneath them."""
+    walls: Sequence[Array] = ()
+    """Planes that it stays above and need not touch: those of the walls, boards and ceilings around it."""
 
     def without_viewpoint(self, reason: str) -> Hints:
         return replace(self, viewpoint=None, view=None, dropped=(*self.dropped, reason))

@@ -1,13 +1,11 @@
 """What a support plane tells, and finding one that a loose segmentation left among the object's points."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from sq_perception.fitting.input.cluster import Cluster
-from sq_perception.fitting.input.hints import Contradiction
+from sq_perception.fitting.input.hints import Contradiction, Hints
 from sq_perception.fitting.input.normals import LocalNormals
 from sq_perception.fitting.solver.problem import ATTRACTION, BARRIER, NORMAL, OFFSET, PLANE_COLUMNS, REACH, SCALE
 from sq_perception.geometry.arrays import Array, Mask
@@ -18,7 +16,7 @@ _ANGLES = np.arange(12) * (np.pi / 6)
 # In a view: scale, barrier, reach and attraction. The first row is soft, since the plane is measured too. The second
 # holds a body that would sink deep, and draws down one of which only the top is seen.
 _NEAR, _FAR = (0.06, 4.0, 0.12, 6.0), (0.5, 50.0, 0.5, 8.0)
-_CONTACT = 0.05, 5.0, 0.3, 2.0
+_CONTACT, _WALL = (0.05, 5.0, 0.3, 2.0), (0.1, 15.0, 0.3, 0.0)
 _UNDER_CELLS, _SMEAR, _UNDER = 8, 3, 0.15  # cells; cells around the mask that count for nothing; radii to the side
 MOST_BENEATH = 0.1
 _COMPASS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
@@ -50,11 +48,14 @@ def support_in_view(cluster: Cluster, support_plane: Array, stands: bool) -> Arr
     return planes
 
 
-def contact_bounds(cluster: Cluster, contacts: Sequence[Array]) -> Array:
-    planes, given = np.empty((len(contacts), PLANE_COLUMNS)), np.reshape(contacts, (-1, 4))
+def contact_bounds(cluster: Cluster, hints: Hints) -> Array:
+    """The planes towards its neighbours, and the walls."""
+    given = np.reshape([*hints.contacts, *hints.walls], (-1, 4))
+    planes = np.empty((len(given), PLANE_COLUMNS))
     planes[:, NORMAL] = -given[:, :3]
     planes[:, OFFSET] = heights(given, cluster.units.centre[None])[:, 0] / cluster.units.radius
     planes[:, [SCALE, BARRIER, REACH, ATTRACTION]] = _CONTACT
+    planes[len(hints.contacts) :, [SCALE, BARRIER, REACH, ATTRACTION]] = _WALL
     return planes
 
 
