@@ -85,7 +85,7 @@
       max_rate: 10.0
 
     sensor:
-      # Standard deviation of a depth at 1 m; 0 measures it in each image.
+      # Standard deviation of a depth at 1 m; 0 measures it in the images.
       depth_noise: 0.0
       # Standard deviation of a camera's calibrated position, in metres.
       position_error: 0.002

@@ -7,7 +7,7 @@ from sq_perception.config.setting import Group, setting
 
 @dataclass(frozen=True)
 class SensorConfig(Group):
-    depth_noise: float = setting(0.0, "Standard deviation of a depth at 1 m; 0 measures it in each image.", (0.0, 1.0))
+    depth_noise: float = setting(0.0, "Standard deviation of a depth at 1 m; 0 measures it in the images.", (0.0, 1.0))
     position_error: float = setting(
         0.002, "Standard deviation of a camera's calibrated position, in metres.", (0.0, 1.0)
     )

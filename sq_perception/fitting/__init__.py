@@ -10,7 +10,7 @@ from sq_perception.fitting.input.cluster import MIN_POINTS, Cluster, Units
 from sq_perception.fitting.input.hints import Hints
 from sq_perception.fitting.input.keyframes import MORE, NOVEL
 from sq_perception.fitting.locate import Sought, locate, moved, unmoved
-from sq_perception.fitting.location import Found, Location, described_by, measured
+from sq_perception.fitting.location import Location, described_by, relocated
 from sq_perception.fitting.part import PartFit, PartFitter, signed_distances, upheld
 from sq_perception.fitting.refit import first_estimate, refit, refit_as_printed, renewed
 from sq_perception.fitting.result import FitResult
@@ -25,7 +25,6 @@ __all__ = [
     "Cluster",
     "Estimate",
     "FitResult",
-    "Found",
     "Hints",
     "Location",
     "PartFit",
@@ -39,10 +38,10 @@ __all__ = [
     "first_estimate",
     "fit_whole",
     "locate",
-    "measured",
     "moved",
     "refit",
     "refit_as_printed",
+    "relocated",
     "renewed",
     "signed_distances",
     "unmoved",

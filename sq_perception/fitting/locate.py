@@ -14,7 +14,7 @@ from sq_perception.fitting.input.cluster import Cluster, Units
 from sq_perception.fitting.input.evidence import Evidence
 from sq_perception.fitting.input.hints import Hints
 from sq_perception.fitting.input.keyframes import Likeness, side_seen
-from sq_perception.fitting.location import JUDGED_POINTS, Found, Location, units_of
+from sq_perception.fitting.location import JUDGED_POINTS, Location, measured, units_of
 from sq_perception.fitting.result import turned_covariance
 from sq_perception.fitting.search.cold import without_support_sheet
 from sq_perception.fitting.search.viewpoints import with_guessed_viewpoint
@@ -59,7 +59,7 @@ class Sought(NamedTuple):
     """A second place to start from."""
 
 
-def locate(sought: Sequence[Sought], by_silhouette: bool, threads: int = 1) -> Found:
+def locate(sought: Sequence[Sought], by_silhouette: bool, threads: int = 1) -> list[Location]:
     """Fit the poses alone, in clusters of one frame; in a whole view to the masks too, at several times the cost."""
     estimates, evidences = [each.estimate for each in sought], _evidences(sought)
     centres, radii = units_of(evidences)
@@ -87,10 +87,14 @@ def locate(sought: Sequence[Sought], by_silhouette: bool, threads: int = 1) -> F
     poses[:, :3, 3] = candidates[:, POSITION] * radii[:, None] + centres
     units = np.where(np.arange(6) < 3, radii[:, None], 1)
     covariances = np.linalg.inv(information[best][:, :6, :6] - _SPRINGS) * units[:, None] * units[:, :, None]
+    covariances, figures = (
+        turned_covariance(covariances, poses[:, :3, :3]),
+        measured(estimates, evidences, candidates, poses),
+    )
     likenesses = _likenesses(estimates, evidences, candidates)
     for k in [k for k, estimate in enumerate(estimates) if len(estimate.usual) > 1]:
         poses[k] = poses[k] @ _unbiasing(estimates[k], likenesses[k].keyframe, evidences[k])
-    return Found(evidences, poses, turned_covariance(covariances, poses[:, :3, :3]), candidates, likenesses)
+    return list(map(Location, evidences, candidates, poses, *figures, likenesses, covariances))
 
 
 def _unbiasing(estimate: Estimate, index: int, like: Evidence) -> Array:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -35,29 +34,15 @@ class Location:
     """The share of the body's skin that lies in free space, or else beyond the cluster's silhouette."""
     likeness: Likeness
     """Of this view to the keyframes."""
+    covariance: Array
+    """Of the pose: as `FitResult.pose_covariance`, but by the curvature of the cost alone."""
 
 
-class Found(NamedTuple):
-    """With a row for each shape."""
-
-    evidences: list[Evidence]
-    poses: Array
-    covariances: Array
-    """As `FitResult.pose_covariance`, but by the curvature of the cost alone."""
-    candidates: Array
-    likenesses: list[Likeness]
-
-    def chosen(self, rows: list[int]) -> "Found":
-        evidences, likenesses = [self.evidences[k] for k in rows], [self.likenesses[k] for k in rows]
-        return Found(evidences, self.poses[rows], self.covariances[rows], self.candidates[rows], likenesses)
-
-
-def measured(estimates: Sequence[Estimate], found: Found, poses: Array) -> list[Location]:
-    """At these poses, in the clusters in which they were found."""
-    evidences, candidates, likenesses = found.evidences, found.candidates.copy(), found.likenesses
+def measured(
+    estimates: Sequence[Estimate], evidences: Sequence[Evidence], candidates: Array, poses: Array
+) -> tuple[list[float], list[float]]:
+    """The misfits and the overhangs. The evidences have one view, if any."""
     centres, radii = units_of(evidences)
-    candidates[:, ROTATION] = poses[:, :3, :3].reshape(-1, 9)
-    candidates[:, POSITION] = (poses[:, :3, 3] - centres) / radii[:, None]
     limits = _limits(radii, candidates[:, SIZE] * radii[:, None])
 
     problems = [changed(each.problem, points=each.problem.points[:3, :JUDGED_POINTS]) for each in evidences]
@@ -70,12 +55,25 @@ def measured(estimates: Sequence[Estimate], found: Found, poses: Array) -> list[
 
     skins, overhangs = placed_skins([each.skin for each in estimates], poses).points, np.zeros(len(poses))
     if view := next((each.view for each in evidences if each.sees_background), None):
-        spaces = view.look_at(skins.reshape(-1, 3), np.repeat(limits, skins.shape[1])).space
+        spaces = view.look_at(
+            skins.reshape(-1, 3),
+            np.maximum(limits, view.sensor.tolerance(np.linalg.norm(centres - view.viewpoint, axis=1))).repeat(
+                skins.shape[1]
+            ),
+        ).space
         overhangs = (spaces == Space.EMPTY).reshape(len(poses), -1).mean(axis=1)
     for k in [k for k, each in enumerate(evidences) if not each.is_points_alone]:
         overhangs[k] = share_beyond(evidences[k].silhouette, (skins[k] - centres[k]) / radii[k], _FARTHEST / 2)
 
-    return list(map(Location, evidences, candidates, poses, misfits.tolist(), overhangs.tolist(), likenesses))
+    return misfits.tolist(), overhangs.tolist()
+
+
+def relocated(locations: Sequence[Location], poses: Array) -> list[Location]:
+    """At poses within the noise of their own, so with the same agreement."""
+    centres, radii = units_of([each.evidence for each in locations])
+    rows = np.array([each.candidate for each in locations])
+    rows[:, ROTATION], rows[:, POSITION] = poses[:, :3, :3].reshape(-1, 9), (poses[:, :3, 3] - centres) / radii[:, None]
+    return [changed(each, candidate=row, pose=pose) for each, row, pose in zip(locations, rows, poses, strict=True)]
 
 
 def units_of(evidences: Sequence[Evidence]) -> tuple[Array, Array]:

@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from sq_perception import fitting
-from sq_perception.fitting import Cluster, Found, Location
+from sq_perception.fitting import Cluster, Location
 from sq_perception.frozen import changed
-from sq_perception.geometry.arrays import Mask
 from sq_perception.tracking.job import Job
 from sq_perception.tracking.motion import filtered, stepped, steps_between
 from sq_perception.tracking.tracked import expected_poses
-from sq_perception.view.sensor import RIPPLE
+from sq_perception.view.sensor import GATE, RIPPLE
 
 _GUESSED = 0.1  # of a body's radius: how wrong its shape may be where it was not seen
 _SLIVER, _MOST = 0.2, 0.7  # of the area that was known
@@ -61,30 +60,22 @@ def _locate(jobs: list[Job], stamp: float, threads: int, by_silhouette: bool) ->
     sought = [fitting.Sought(each, job.cluster, job.hints, pose, place) for each, job, pose, place in rows]
     found = fitting.locate(sought, by_silhouette, threads)
 
-    novelty, shown, _ = np.minimum(np.array(found.likenesses).T, 1)
-    radii, motions = np.array([known.motion.radius for known in objects]), [known.motion for known in objects]
-    ripples = RIPPLE * np.array([each.depth_error * each.cluster.units.radius for each in found.evidences])
+    novelty, shown, _ = np.minimum(np.array([each.likeness for each in found]).T, 1)
+    unfamiliar = np.maximum(novelty, (1 - shown) ** 2 / np.sqrt(shown))
+    guessed = _GUESSED * np.array([known.motion.radius for known in objects]) * unfamiliar
     misplacement = view.sensor.misplacement if (view := jobs[0].hints.view) else 0.0
-    errors = np.sqrt(ripples**2 + misplacement**2 + (_GUESSED * radii * np.maximum(novelty, (1 - shown) ** 2)) ** 2)
-    covariances = found.covariances / shown[:, None, None]
-    motions, steps = filtered(
-        motions, stamp, steps_between(last, found.poses), covariances, errors, _trusted(jobs, found)
-    )
-    locations = fitting.measured(estimates, found, stepped(last, steps))
-    for job, motion, location in zip(jobs, motions, locations, strict=True):
+    errors = np.sqrt(np.square(list(map(_ripple, found))) + misplacement**2 + guessed**2)
+    steps = steps_between(last, np.array([each.pose for each in found]))
+    covariances = np.array([each.covariance for each in found]) / shown[:, None, None]
+    trusted = np.array(list(map(_is_trusted, jobs, found)))
+    motions, steps = filtered([known.motion for known in objects], stamp, steps, covariances, errors, trusted)
+    for job, motion, location in zip(jobs, motions, fitting.relocated(found, stepped(last, steps)), strict=True):
         job.motion, job.location = motion, location
 
 
-def _trusted(jobs: list[Job], found: Found) -> Mask:
+def _is_trusted(job: Job, found: Location) -> bool:
     """To tell of a manoeuvre. Part of an object must bear its shape out there, and a sliver is never enough."""
-    shown = np.array([likeness.shown for likeness in found.likenesses])
-    if partial := np.flatnonzero((shown > _SLIVER) & (shown < _MOST)).tolist():
-        own = found.chosen(partial)
-        locations = fitting.measured([jobs[k].shape.estimate for k in partial], own, own.poses)
-        shown[partial] = [
-            not jobs[k].shape.is_refuted(location) for k, location in zip(partial, locations, strict=True)
-        ]
-    return shown >= _MOST
+    return found.likeness.shown > _MOST or (found.likeness.shown > _SLIVER and not job.shape.is_refuted(found))
 
 
 def _points_may_serve(job: Job) -> bool:
@@ -95,8 +86,10 @@ def _points_may_serve(job: Job) -> bool:
 
 def _needs_silhouette(job: Job) -> bool:
     assert job.location is not None
-    if job.location.evidence.sees_background:
-        return job.shape.excess_overhang(job.location) > _SLID
+    if (found := job.location).evidence.sees_background:
+        return (
+            job.shape.excess_overhang(found) > _SLID and found.covariance[:3, :3].trace() > (GATE * _ripple(found)) ** 2
+        )
     return job.cluster.is_for_pose and job.shape.doubt_after(job.location) > 0
 
 

@@ -20,6 +20,7 @@ _ACCELERATION = 0.15  # radii a second, gained in a second
 _ANY_STATE = np.repeat([0.5, 30.0], 6)  # radii, and radii a second
 _GATE = 16.0  # chi-squared of three degrees of freedom, which chance passes once in a thousand times
 _COMMON = np.repeat([1.0, 0.5, 0.0, 0.0], 3)  # an error of the whole object shifts it more than it turns it
+_VAGUER = 2.0  # times the variance of a belt's velocity
 _RATES = np.eye(12, k=6)
 _WHITE = np.array([np.kron(share, np.eye(6)) for share in ([[0, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, 0]])])
 
@@ -102,9 +103,12 @@ def conveyed(motions: Sequence[Motion], stamp: float) -> dict[int, Motion]:
     its velocity: those that know their own less well, and whose own is no farther from it than from rest."""
     if sum(motion.is_moving for motion in motions) < 2:
         return {}
-    states, covariances = _predicted(motions, stamp)
-    velocities, spreads = states[:, 6:9], covariances[:, 6:9, 6:9]
-    variances, speeds = spreads.trace(axis1=1, axis2=2), _by_block(velocities, spreads)[:, 0]
+    velocities = np.array([motion.state[6:9] for motion in motions])
+    gains = np.array([(_ACCELERATION * motion.radius) ** 2 * (stamp - motion.stamp) for motion in motions])
+    spreads = np.array([motion.covariance[6:9, 6:9] for motion in motions]) + gains[:, None, None] * np.eye(3)
+    if (variances := spreads.trace(axis1=1, axis2=2)).max() < _VAGUER * variances.min():
+        return {}
+    speeds = _by_block(velocities, spreads)[:, 0]
     moving = (speeds > _GATE) & [motion.is_moving for motion in motions]
     leader = int(np.where(moving, variances, np.inf).argmin())
     gaps = _by_block(velocities - velocities[leader], spreads + spreads[leader])[:, 0]
@@ -112,13 +116,13 @@ def conveyed(motions: Sequence[Motion], stamp: float) -> dict[int, Motion]:
     if (alike & moving).sum() < 2:
         return {}
     velocity = np.average(velocities, axis=0, weights=(alike & moving) / variances)
-    followers = alike & (variances > 2 * variances[leader])
+    followers = alike & (variances > _VAGUER * variances[leader])
     taken = {}
     for index in np.flatnonzero(followers).tolist():
         motion = motions[index]
         state, covariance, twist = motion.state.copy(), motion.covariance.copy(), motion.twist.copy()
         covariance[6:9] = covariance[:, 6:9] = 0
-        state[6:9], twist[:3], covariance[6:9, 6:9] = velocity, velocity, 2 * spreads[leader]
+        state[6:9], twist[:3], covariance[6:9, 6:9] = velocity, velocity, _VAGUER * spreads[leader]
         taken[index] = Motion(motion.stamp, motion.radius, state, covariance, twist, is_moving=True)
     return taken
 
@@ -133,8 +137,11 @@ def stepped(poses: Array, steps: Array) -> Array:
 
 
 def steps_between(old: Array, new: Array) -> Array:
-    turns = Rotation.from_matrix(new[:, :3, :3] @ old[:, :3, :3].swapaxes(1, 2)).as_rotvec()
-    return np.hstack([new[:, :3, 3] - old[:, :3, 3], turns])
+    turns = new[:, :3, :3] @ old[:, :3, :3].swapaxes(1, 2)
+    axes = (turns - turns.swapaxes(1, 2))[:, (2, 0, 1), (1, 2, 0)]
+    lengths = np.sqrt(np.einsum("kd,kd->k", axes, axes)) + 1e-300
+    angles = np.arctan2(lengths, np.einsum("kii->k", turns) - 1)
+    return np.hstack([new[:, :3, 3] - old[:, :3, 3], axes * (angles / lengths)[:, None]])
 
 
 def _predicted(motions: Sequence[Motion], stamp: float, opening: Array | float = 0.0) -> tuple[Array, Array]:

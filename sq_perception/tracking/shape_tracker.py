@@ -52,13 +52,13 @@ class ShapeTracker:
 
     def doubt_after(self, location: Location) -> float:
         """A view knows better if it shows a new side, more of the object, or points off the surface; it counts by how
-        much it shows. Space that it saw empty counts by itself."""
+        much it shows. Space that it saw empty counts for more."""
         novelty, shown, _ = location.likeness
         overhang = self.excess_overhang(location)
         if overhang > _OVERHANG and not location.evidence.sees_background:
             return self.doubt + (_ENOUGH if self.is_poor(location) else _PASSING)
         knows_better = novelty > fitting.NOVEL or shown > self._more(location) or self.is_refuted(location)
-        return self.doubt + max(shown**2, overhang) if knows_better else max(self.doubt - _PASSING, 0.0)
+        return self.doubt + max(shown**2, min(overhang, (2 * shown) ** 2)) if knows_better else max(self.doubt - _PASSING, 0.0)
 
     def needs_fit(self, location: Location) -> bool:
         return self.doubt_after(location) >= _ENOUGH
@@ -104,4 +104,6 @@ class ShapeTracker:
 
     def _more(self, location: Location) -> float:
         """Times the area that it knows, from which on a view shows more. The last of an object adds little."""
+        if location.evidence.sees_background and not self.estimate.occlusion:  # an area is noisy
+            return fitting.MORE**3
         return 1.0 if self.is_appearing and self._has_moved(location) else fitting.MORE

@@ -89,8 +89,8 @@ class View:
     @cached_property
     def range(self) -> float:
         """The usual depth of the clusters, or else of the image; 0 if it has none."""
-        depth = self.depth[::8, ::8]
-        chosen = depth[(self.owners[::8, ::8] > 0) & (depth > 0)]
+        depth = self.depth[::16, ::16]
+        chosen = depth[(self.owners[::16, ::16] > 0) & (depth > 0)]
         chosen = np.sort(chosen if len(chosen) else depth[depth > 0])
         return float(chosen[len(chosen) // 2]) if len(chosen) else 0.0
 

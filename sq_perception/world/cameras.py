@@ -18,7 +18,7 @@ from sq_perception.view.view import View
 from sq_perception.world.observations import Observation
 
 _MOST_CAMERAS = 8
-_NOISE_WEIGHT = 0.2  # of the newest image
+_NOISE_PERIOD, _NOISE_WEIGHT = 4, 0.5  # frames between measurements of the noise, and the weight of the newest
 _FASTEST = 8.0  # metres and radians a second; a pose that changes faster is that of another camera of the same name
 _OTHER_POSE = 1.5  # metres and radians after which a hand-eye calibration errs in another way
 _WIDE = 2.0  # a fixed camera that is off at all may be far off, and a narrow prior would mend only part of it
@@ -41,15 +41,17 @@ class Camera:
     """The middle of what it looks at, in its own frame."""
     correction: Array = field(default_factory=lambda: np.zeros(6))
     covariance: Array = field(default_factory=lambda: np.zeros((6, 6)))
+    frames: int = 0
     has_moved: bool = False
     is_registered: bool = False
 
     def sense(self, view: View, pose: Array, stamp: float, config: SensorConfig) -> View:
         """Take note of a new image, and return it with its sensor model."""
         last = self.sensor or SensorModel()
-        noise = config.depth_noise or (measured_noise(view.depth, view.focal) if view.has_background else None)
-        weight = 1.0 if config.depth_noise or self.sensor is None else _NOISE_WEIGHT
-        noise = last.noise if noise is None else last.noise + weight * (noise - last.noise)
+        noise, self.frames = config.depth_noise or last.noise, self.frames + 1
+        is_due = not config.depth_noise and view.has_background and self.frames % _NOISE_PERIOD == 1
+        if is_due and (measured := measured_noise(view.depth, view.focal)) is not None:
+            noise += (measured - noise) * (_NOISE_WEIGHT if self.sensor else 1)
         steps = np.zeros(2) if self.pose is None else _distances(self.pose, pose)
         rates = steps / max(stamp - self.stamp, 1e-9)
         speed, turn_rate = (rates if rates.max() < _FASTEST else np.zeros(2)).tolist()
@@ -68,15 +70,16 @@ class Camera:
     def register(self, view: View, resting: Sequence[Estimate], plane: Array | None, background: Array) -> Array | None:
         """The 4x4 that puts its image where the objects at rest are known to be; None if that changes nothing."""
         assert self.pose is not None and self.sensor is not None
-        if self._uncertainty > _SETTLED * view.sensor.depth_error(view.range):
+        distance, uncertainty = float(np.linalg.norm(self.focus)), self._uncertainty
+        if uncertainty > _SETTLED * view.sensor.depth_error(distance):
             # What only this camera saw, and from here, agrees with it whatever its error.
             known = [each for each in resting if self.has_moved or _was_seen_elsewhere(each, view.viewpoint)]
             if landmarks := [Landmark(*each.keyframes.measured(each.skin), each.pose) for each in known]:
                 prior = self.correction, self.covariance
                 self.correction, self.covariance = registered(view, self.pose, prior, landmarks, plane, background)
-                self.is_registered = True
-        misplacement = min(self._uncertainty, self.sensor.lag_error(view.range))
-        misplacement += _RESIDUAL * view.sensor.depth_error(view.range) * self.is_registered
+                self.is_registered, uncertainty = True, self._uncertainty
+        misplacement = min(uncertainty, self.sensor.lag_error(distance))
+        misplacement += _RESIDUAL * view.sensor.depth_error(distance) * self.is_registered
         self.sensor = replace(self.sensor, misplacement=misplacement)
         return self.pose @ motion_of(self.correction) @ np.linalg.inv(self.pose) if self.is_off else None
 
@@ -141,7 +144,7 @@ class Cameras:
 
 def _distances(old: Array, new: Array) -> Array:
     """Metres and radians."""
-    if np.allclose(old, new, rtol=0, atol=1e-6):
+    if np.abs(old - new).max() < 1e-6:
         return np.zeros(2)
     turn = Rotation.from_matrix(old[:3, :3].T @ new[:3, :3]).magnitude()
     return np.array([np.linalg.norm(new[:3, 3] - old[:3, 3]), turn])
