@@ -71,6 +71,7 @@ def locate(sought: Sequence[Sought], by_silhouette: bool, threads: int = 1) -> l
     starts[:, :, COST], information = np.inf, np.zeros((len(sought), 2, PARAMETERS, PARAMETERS))
     counts = 1 + (np.abs(starts[:, 0, POSITION] - starts[:, 1, POSITION]).max(axis=1) > _ALIKE)
 
+    likenesses = _likenesses(estimates, evidences, starts[:, 0])
     problems, calls = [_pose_problem(evidence, by_silhouette) for evidence in evidences], []
     for k, count in enumerate(counts.tolist()):
         for start in range(count):
@@ -91,7 +92,6 @@ def locate(sought: Sequence[Sought], by_silhouette: bool, threads: int = 1) -> l
         turned_covariance(covariances, poses[:, :3, :3]),
         measured(estimates, evidences, candidates, poses),
     )
-    likenesses = _likenesses(estimates, evidences, candidates)
     for k in [k for k, estimate in enumerate(estimates) if len(estimate.usual) > 1]:
         poses[k] = poses[k] @ _unbiasing(estimates[k], likenesses[k].keyframe, evidences[k])
     return list(map(Location, evidences, candidates, poses, *figures, likenesses, covariances))

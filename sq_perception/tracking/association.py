@@ -11,10 +11,10 @@ from sq_perception.fitting import distances_from
 from sq_perception.scene.fragments import Extent
 from sq_perception.tracking.job import Job
 from sq_perception.tracking.presence import Presence
-from sq_perception.tracking.tracked import Tracked
+from sq_perception.tracking.tracked import CUT, Tracked
 from sq_perception.view.sensor import GATE
 
-_CUT, _ADJOINING = 0.35, 0.1  # shares of a silhouette, and of a cluster's points
+_ADJOINING = 0.1  # of a cluster's points
 _LONGEST_LEAP = 0.15  # seconds: after a longer gap, a distant cluster is more likely a new object
 
 
@@ -60,8 +60,9 @@ def _costs(jobs: list[Job], known: Tracked, presence: Presence | None, speed: fl
     is_whole = np.array([job.extent == Extent.OBJECT for job in jobs])
     for k in np.flatnonzero(within & ~(may_have_left & is_whole) & (known.shape is not None)).tolist():
         estimate, view = known.expected(stamp), jobs[k].hints.view
-        doubt = 0 if presence and presence.is_in_place else math.hypot(spread, estimate.fitted.size_std.max())
-        share = _ADJOINING if doubt and estimate.occlusion > _CUT else 0.5  # it may go on where it was hidden
+        may_go_on = is_whole[k] and not (presence and presence.is_in_place)  # where it was hidden
+        doubt = math.hypot(spread, estimate.fitted.size_std.max() * may_go_on)
+        share = _ADJOINING if may_go_on and estimate.occlusion > CUT else 0.5
         distance = np.quantile(distances_from(estimate, jobs[k].cluster.sampled_points), share)
         within[k] = view is not None and distance < math.hypot(view.tolerance_at(centres[k]), 2 * doubt)
     shifts = np.linalg.norm(centres - last.centre - known.motion.step(stamp)[:3], axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sq_perception.config.tracking import TrackingConfig
 from sq_perception.tracking.presence import Presence
-from sq_perception.tracking.tracked import Tracked
+from sq_perception.tracking.tracked import CUT, Tracked
 from sq_perception.view.view import Space, View
 
 _WITHIN = 0.6  # of an object's core
@@ -68,6 +68,8 @@ def absorbed(unseen: list[Tracked], fitted: list[Tracked], stamp: float) -> dict
         estimate, points = host.expected(stamp), known.expected_points(stamp)[::4]
         centre = points.mean(axis=0)
         if math.dist(centre, estimate.pose[:3, 3]) < 2 * estimate.fitted.superquadric.size.max():
-            held = np.any([solid.contains((points + centre) / 2) for solid in estimate.solids], axis=0)
-            hosts |= {known: host} if held.mean() > _WITHIN else {}
+            # A shape that was cut short reaches just up to the rest of its object.
+            margin = known.motion.radius / 3 * (known.expected(stamp).occlusion > CUT if known.shape else 0)
+            depths = np.min([solid.signed_distance((points + centre) / 2) for solid in estimate.solids], axis=0)
+            hosts |= {known: host} if np.mean(depths < margin) > _WITHIN else {}
     return hosts

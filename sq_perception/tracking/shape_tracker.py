@@ -58,7 +58,11 @@ class ShapeTracker:
         if overhang > _OVERHANG and not location.evidence.sees_background:
             return self.doubt + (_ENOUGH if self.is_poor(location) else _PASSING)
         knows_better = novelty > fitting.NOVEL or shown > self._more(location) or self.is_refuted(location)
-        return self.doubt + max(shown**2, min(overhang, (2 * shown) ** 2)) if knows_better else max(self.doubt - _PASSING, 0.0)
+        return (
+            self.doubt + max(shown**2, min(overhang, (2 * shown) ** 2))
+            if knows_better
+            else max(self.doubt - _PASSING, 0.0)
+        )
 
     def needs_fit(self, location: Location) -> bool:
         return self.doubt_after(location) >= _ENOUGH

@@ -20,6 +20,9 @@ from sq_perception.tracking.shape_tracker import ShapeTracker
 PartsRunner = Callable[[Callable[[], list[FitResult]]], "Future[list[FitResult]]"]
 """Starts a search for parts, which can be pickled, as an executor's `submit` does."""
 
+CUT = 0.35
+"""The occlusion of a shape from which on its object may well go on beyond it."""
+
 _VACATED = 3  # frames that show an object's place empty
 
 
