@@ -54,6 +54,7 @@ def close(scene: GraspScene, frames: Frames) -> Closed:
         guessed_jaws=(guessed.jaws - config.clearance) / pad,
         height=(scene.gripper.heights(frames, scene.support_plane) - config.clearance) / pad,
         doubt=around.doubtful.gaps(frames, 0.0, around.blur).weight,
+        sunk=scene.keep_out.finger_depths(frames) / pad if scene.keep_out else np.zeros(len(frames)),
         lean=np.arccos(np.minimum(np.minimum(-normals[:, 0, 1], normals[:, 1, 1]), 1)) / cone,
         skew=np.arctan2(np.hypot(line[:, 0], line[:, 2]), np.maximum(widths, 0) + pad / 2) / cone,
         wedge=-(normals[:, 0, 2] + normals[:, 1, 2]) / (2 * cone),

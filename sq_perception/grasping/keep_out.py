@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sq_perception.collision.convex import Body
-from sq_perception.geometry.arrays import Array
-from sq_perception.grasping.gripper import Frames, Gripper
+from sq_perception.geometry.arrays import Array, transform_points
+from sq_perception.grasping.gripper import ORIGIN, Frames, Gripper, Y
 from sq_perception.grasping.seen import in_cube
 from sq_perception.grasping.sweeps import Sweep
 
@@ -31,6 +31,7 @@ class KeepOut:
             if within.any():
                 fine = body.samples(_SPACING)
                 points.append(fine.compress(in_cube(fine, centre, near + _WIDER), axis=0))
+        self._target, self._half_opening = envelopes.target, gripper.half_opening
         self.others = Sweep(gripper, centre, np.vstack(points))
         self._own = Sweep(gripper.without_fingers, centre, envelopes.target.samples(_SPACING))
 
@@ -38,6 +39,15 @@ class KeepOut:
         """Negative where the hand is refused: on its way in, or as it closes."""
         others = self.others.gaps(frames, limit)
         return np.minimum(np.minimum(others.hand, others.jaws), self._own.gaps(frames, limit).hand) - _MARGIN
+
+    def finger_depths(self, frames: Frames) -> Array:
+        """How deep the open fingers' tips are in the target's envelope, where its hidden side may be; 0 outside."""
+        across = self._half_opening * frames[:, Y]
+        tips = transform_points(
+            np.linalg.inv(self._target.pose), np.vstack([frames[:, ORIGIN] + across, frames[:, ORIGIN] - across])
+        )
+        gaps = np.min([piece.gaps(tips) for piece in self._target.pieces], axis=0)
+        return -gaps.reshape(2, -1).min(axis=0, initial=0.0)
 
     def reaches(self, frames: Frames, most: float, step: float, side: int) -> Array:
         """As `Sweep.reaches`."""

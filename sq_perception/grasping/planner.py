@@ -16,13 +16,14 @@ from sq_perception.grasping.exact import made_exact
 from sq_perception.grasping.gripper import Y, as_pose
 from sq_perception.grasping.keep_out import Envelopes
 from sq_perception.grasping.lift import can_lift
-from sq_perception.grasping.ranking import ranked
+from sq_perception.grasping.ranking import REFUSED, ranked
 from sq_perception.grasping.scene import GraspScene, Solids
 from sq_perception.grasping.search import alike, best_score, search
 from sq_perception.view.view import View
 
 _DEFAULTS = GraspConfig()
 _POOR = 0.4  # a best score that calls for a second guess at the shape
+_DOUBTFUL = 0.55  # a best score that one of the refused grasps might beat
 _REPEATED = 0.5  # when grasps are chosen for variety: the worth that is left after each with the hand turned alike
 _MOST_TRIES = 3  # for each grasp that is asked for
 
@@ -86,8 +87,11 @@ def grasps_in(scene: GraspScene, varied: bool = False) -> list[Grasp]:
         (accepted if lifts else refused).append(grasp)
         if len(accepted) == config.max_grasps:
             break
-    if scene.keep_out and not accepted:
-        refused += [grasp for grasp, _ in islice(searched(replace(scene, keep_out=None)), config.max_grasps)]
+    # A caller with no motion planner is better off with a good grasp that one would refuse than with a poor one.
+    if scene.keep_out and (not accepted or (accepted[0].score < _DOUBTFUL and not varied)):
+        free = [grasp for grasp, _ in islice(searched(replace(scene, keep_out=None)), config.max_grasps)]
+        if free and REFUSED * free[0].score > max((grasp.score for grasp in accepted), default=0):
+            accepted, refused = [], free
     return ranked(accepted, refused)[: config.max_grasps]
 
 

@@ -23,6 +23,8 @@ class Measures(NamedTuple):
     """Of the hand above the support plane."""
     doubt: Array
     """How much is expected in the hand's way that nobody saw, in cubic pad widths."""
+    sunk: Array
+    """How deep a fingertip is in the target's envelope."""
     lean: Array
     """The larger angle between a contact's normal and the closing axis."""
     skew: Array
@@ -59,6 +61,7 @@ def score(scene: GraspScene, m: Measures) -> Array:
         + 0.1 * fading(m.guessed_jaws, 0.1)
         + 0.04 * fading(m.height, 0.05)
         + m.doubt * (0.5 + 6 * m.doubt)
+        + 0.6 * m.sunk
         + 0.2 * m.push
     )
     drop = (

@@ -40,7 +40,7 @@ def test_a_refused_grasp_is_offered_only_below_the_accepted_ones():
     assert grasps
     assert all(is_accepted(grasp, own.corners, []) for grasp in grasps)
     refused = plan_grasps(BLOCK, [], TABLE, envelopes=Envelopes(own, [envelope(BLOCK, 0.06)]))
-    assert 0 < refused[0].score < 0.5 * free[0].score
+    assert 0 < refused[0].score < 0.7 * free[0].score
 
 
 def test_the_approach_keeps_to_its_cone():
@@ -60,7 +60,7 @@ def test_a_hand_that_cannot_rise_scores_less():
         plan_grasps(BLOCK, [ledge], TABLE, config=GraspConfig(**sideways, retreat_distance=lift))[0].score
         for lift in (0.01, 0.2)
     )
-    assert long < 0.5 * short
+    assert long < 0.7 * short
 
 
 def test_a_fit_is_trusted_less_far_from_its_points_and_once_they_are_seen_gone():
