@@ -17,8 +17,7 @@ from sq_perception.collision.pieces import Piece, pieces_of
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import Mesh, Superquadric
 
-_SENSOR_ERROR = 0.0055  # metres at a range of one; it grows with the square, as a stereo camera's does
-_FARTHEST = 2.0  # the range beyond which it is taken to grow no more
+_ERRORS = 1.7  # depth errors in the padding
 _COARSEST = 0.01  # the least tolerance of a mesh, as a share of its largest half-length
 
 
@@ -55,7 +54,7 @@ class Envelope:
         """In metres. No point of it is nearer than `margin` to a solid or a point; `tolerance` sets its fineness."""
         distances = np.array([solid.signed_distance(observed.points) for solid in solids])
         pieces = pieces_of(solids, observed.points, distances, is_vessel=observed.mouth is not None)
-        padding = margin + _SENSOR_ERROR * min(observed.range, _FARTHEST) ** 2
+        padding = margin + _ERRORS * observed.depth_error
         grown = hidden_reach(solids, pieces, observed, misfit=float(np.abs(distances.min(axis=0)).mean()))
         return cls(tuple(_polytope(*pair, padding, tolerance) for pair in zip(pieces, grown, strict=True)))
 

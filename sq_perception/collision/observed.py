@@ -18,6 +18,7 @@ from sq_perception.view.view import View
 
 _BLEED, _LOW = 0.007, 0.005  # of the range: how far a mask may spill over, and a height that may be the support's
 _FAR, _SLANT = 0.035, 2.0  # beyond any bleed; and a gap in space over that in the image
+_FARTHEST = 2.0  # the range beyond which an envelope is padded no more
 _LINK = 2.5  # cells between neighbours on one surface
 _NEIGHBOURS, _SPARSE = 6, 3.0
 
@@ -46,10 +47,11 @@ class Observed:
         return ray / (np.linalg.norm(ray) + 1e-30)
 
     @property
-    def range(self) -> float:
-        """From the nearest place that a camera saw it from; 0 without a view."""
+    def depth_error(self) -> float:
+        """In the view that measured it best; 0 without one."""
         centre = self.points.mean(axis=0)
-        return min((float(np.linalg.norm(view.viewpoint - centre)) for view in self.views), default=0.0)
+        ranges = [min(float(np.linalg.norm(view.viewpoint - centre)), _FARTHEST) for view in self.views]
+        return min((view.sensor.depth_error(each) for view, each in zip(self.views, ranges, strict=True)), default=0.0)
 
 
 def thin_parts(view: View, points: Array, support_plane: Array | None) -> Array:

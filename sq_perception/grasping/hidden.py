@@ -8,7 +8,7 @@ from sq_perception.geometry.arrays import Array, Mask
 from sq_perception.geometry.sampling import golden_shares, thinned
 from sq_perception.grasping.gripper import Gripper
 from sq_perception.grasping.lattice import Lattice, grown, upright_axes
-from sq_perception.view.view import ON_SURFACE, Space, View
+from sq_perception.view.view import Space, View
 
 _ODDS = np.array([0, 0.06, 0.18, 0.5, 1.0])  # from four cells away or more, to a cell with a surface in it
 _BENEATH, _UNOBSERVED = 0.4, 0.4
@@ -38,7 +38,7 @@ def unseen_walls(views: Sequence[View], points: Array, plane: Array, gripper: Gr
 
 def _spaces(views: Sequence[View], points: Array) -> tuple[Mask, Mask]:
     """Which points some view shows to be empty, and which none shows at all."""
-    tolerances = [ON_SURFACE * float(np.linalg.norm(points[:1] - view.viewpoint)) for view in views]
+    tolerances = [view.sensor.tolerance(float(np.linalg.norm(points[:1] - view.viewpoint))) for view in views]
     spaces = np.array([view.look_at(points, each).space for view, each in zip(views, tolerances, strict=True)])
     empty = (spaces == Space.EMPTY).any(axis=0)
     return empty, ~empty & ~(spaces == Space.SURFACE).any(axis=0)

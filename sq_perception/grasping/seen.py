@@ -6,12 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sq_perception.geometry.arrays import Array, Mask
-from sq_perception.view.view import ON_SURFACE, View
+from sq_perception.view.view import View
 
 _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3)))
 _STEEP = 6.0  # pixel widths by which depth may change between neighbours on one surface
-_NOISE_BAND = 0.03  # of the depth
-_ABOVE, _ABOVE_IN_MASK = np.float32(4), np.float32(2)  # times the support plane's scatter
+_ABOVE, _ABOVE_IN_MASK = np.float32(3.5), np.float32(1.75)  # depth errors, from which a point is off the support
 
 
 def seen_points(view: View, centre: Array, radius: float, spacing: float, support_plane: Array | None) -> Array:
@@ -32,7 +31,7 @@ def seen_points(view: View, centre: Array, radius: float, spacing: float, suppor
         a, b, c, d = view.plane_in_pixels(support_plane).tolist()
         heights = depth * ((a * columns).astype(np.float32) + (b * rows + c).astype(np.float32)[:, None]) + d
         multiples: Array = np.where(view.owners[top:bottom:step, left:right:step] > 0, _ABOVE_IN_MASK, _ABOVE)
-        kept &= heights > _scatter(heights[::3, ::3], depth[::3, ::3]) * multiples * depth**2
+        kept &= heights > multiples * view.sensor.depth_error(depth)
     rows, columns = (ticks[found] for ticks, found in zip((rows, columns), np.nonzero(kept), strict=True))
 
     image, width = view.depth.ravel(), view.depth.shape[1]
@@ -49,20 +48,12 @@ def in_cube(points: Array, centre: Array, radius: float) -> Mask:
     return x & y & z
 
 
-def _scatter(heights: Array, depth: Array) -> float:
-    """The deviation of a plane's own points, per square of their depth. Only the lower half is free of objects."""
-    near = (np.abs(heights) < _NOISE_BAND * depth).ravel()
-    errors = np.sort(heights.ravel()[near] / depth.ravel()[near] ** 2)
-    beneath = min(int(np.searchsorted(errors, 0)), len(errors) // 2)
-    return 1.48 * float(errors[beneath - 1] - errors[beneath // 2]) if beneath >= 30 else 0.0
-
-
 def seen_through(views: Sequence[View], points: Array, radius: float) -> Mask:
     """Which points some view shows to be in empty space, and everything within `radius` across its ray as well."""
     empty = np.zeros(len(points), bool)
     for view in views:
         rows, columns, depth, inside = view.pixels(points)
-        beyond = (depth * (1 + ON_SURFACE)).astype(np.float32)
+        beyond = (depth + view.sensor.tolerance(depth)).astype(np.float32)
         if not len(found := np.flatnonzero(inside & (view.depth[rows, columns] > beyond))):
             continue
         reach = max(radius * view.focal / float(np.median(depth[found])), 1)

@@ -14,7 +14,7 @@ from sq_perception.grasping.samples import surface_points
 from sq_perception.grasping.seen import in_cube, seen_points, seen_through
 from sq_perception.grasping.sweeps import Sweep
 from sq_perception.grasping.target import MISFIT, Target
-from sq_perception.view.view import ON_SURFACE, Space, View
+from sq_perception.view.view import Space, View
 
 # In pad widths: the spacing of samples on solids and in a view, which is doubled beyond the fingers' reach; cells.
 _SOLIDS, _PIXELS, _HIDDEN_CELL, _OWN_CELL = 0.25, 0.16, 0.4, 0.2
@@ -79,8 +79,7 @@ def in_views(
 
     guessed = _skins(target, obstacles, gripper)
     for view in views:
-        tolerance = ON_SURFACE * float(np.linalg.norm(centre - view.viewpoint))
-        guessed = guessed.compress(view.look_at(guessed, tolerance).space != Space.SURFACE, axis=0)
+        guessed = guessed.compress(view.look_at(guessed, view.tolerance_at(centre)).space != Space.SURFACE, axis=0)
     guessed = _not_seen_through(views, guessed, pad)
 
     axes = target.parts[0].pose[:3, :3].T if plane is None else upright_axes(plane[:3])

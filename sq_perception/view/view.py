@@ -18,9 +18,6 @@ from sq_perception.view.sensor import SensorModel
 
 Box = tuple[slice, slice]
 
-ON_SURFACE = 0.008
-"""How far a measured point may lie from its surface, as a share of its distance from the sensor."""
-
 _COARSE = 280  # pixels a radian
 _FINE = 450  # pixels a radian, from which on a mask's outermost pixel is not trusted
 _CELLS, _MARGIN = 80, 0.2  # of a close-up: its width in cells, and its margin as a share of the object's width
