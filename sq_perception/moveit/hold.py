@@ -62,7 +62,7 @@ class Hold:
         if self.phase is Phase.HELD:
             return swept([*boxes, *self.pieces], self.lift_left(plane, gripper))
         ahead = np.zeros(3) if hand is None else gripper.approach_distance * hand[:3, 2]
-        return swept(boxes, ahead) if self.phase is Phase.REACHED_FOR else [*swept(boxes, -ahead), *self.pieces]
+        return swept(boxes, ahead) if self.phase is Phase.REACHED_FOR else self.pieces
 
     def lift_left(self, plane: Array | None, gripper: GraspConfig) -> Array:
         moved = float(np.linalg.norm(middle_of(self.pieces) - self.home))

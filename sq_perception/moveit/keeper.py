@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sq_perception.collision.convex import Body, are_within
+from sq_perception.collision.convex import Body, are_within, swept
 from sq_perception.config import Config
 from sq_perception.config.grasping import GraspConfig
-from sq_perception.geometry.arrays import Array
+from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.grasping.gripper import grasp_in_tool
 from sq_perception.moveit.contacts import Contacts, Matrix, Pair
 from sq_perception.moveit.hold import Hold, Phase, Pieces, hand_boxes
@@ -22,6 +22,7 @@ from sq_perception.world.objects import Snapshot
 OCTOMAP = "<octomap>"
 
 _SUPPORT = "support"
+_MOST_GROWTH = 0.1  # of an envelope beyond its solids
 _ROOM = 0.008  # round the hand, for its true form and for a transform that lags
 
 
@@ -96,6 +97,7 @@ class SceneKeeper:
             pick.follow({}, objects, {}, now)
         depth = cup.cup_diameter if (cup := self.config.suction).for_moveit else self._tool.finger_depth
         pick.watch_hand(self.frame_id, depth, now)
+        pick.postpone(objects, lambda solid: bool(self._corners_if_in(self._wrist(), solid)), now)
         self.obstacles = pick.obstacles(objects, now, settings.placed_timeout)
         self._holds = list(pick.holds(sent, self.frame_id))
         self.others = self.others if self._holds else None
@@ -136,21 +138,28 @@ class SceneKeeper:
 
     def _kept_still(self) -> set[str]:
         """Whatever would be put in the hand's way, and what it might replace."""
-        if not self._holds:
-            return set()
-        settings, hand = self.config.collision, self._hand()
-        room = [piece for hold in self._holds for piece in hold.room(hand, self._plane, self._tool)]
-        kept, bodies = set(), self.sync.bodies
+        hand, kept, bodies = self._hand(), set(), self.sync.bodies
+        room = [*self._wrist(), *(piece for hold in self._holds for piece in hold.room(hand, self._plane, self._tool))]
+        ended = bodies.keys() - self.obstacles.keys() - {f"{self.prefix}{self.config.collision.excluded_id}"}
         for name, solid in self.obstacles.items():
-            with suppress(ArithmeticError, RuntimeError, ValueError):  # its ADD then reports the fault
-                if solid.source is None or self.sync.is_in_doubt(name):
-                    continue
-                corners = solid.corners(settings)
-                if are_within(room, corners, settings.tolerance + _ROOM):
-                    ended = bodies.keys() - self.obstacles.keys() - {f"{self.prefix}{settings.excluded_id}"}
-                    replaced = () if name in bodies else ended
-                    kept |= {name, *(old for old in replaced if are_within(corners, bodies[old].corners, 0.0))}
+            if not self.sync.is_in_doubt(name) and (corners := self._corners_if_in(room, solid)):
+                replaced = () if name in bodies else ended
+                kept |= {name, *(old for old in replaced if are_within(corners, bodies[old].corners, 0.0))}
         return kept
+
+    def _corners_if_in(self, room: Pieces, solid: SolidObject) -> Pieces:
+        """Of the shape that it would be sent as, if that reaches into the room."""
+        settings = self.config.collision
+        if room and solid.source and are_within(room, [transform_points(solid.pose, solid.landmarks)], _MOST_GROWTH):
+            with suppress(ArithmeticError, RuntimeError, ValueError):  # its ADD then reports the fault
+                if are_within(room, corners := solid.corners(settings), settings.tolerance + _ROOM):
+                    return corners
+        return []
+
+    def _wrist(self) -> Pieces:
+        """The hand and what is behind it. The envelope of an object that they hide would grow into them."""
+        hand = self._hand()
+        return [] if hand is None else swept(hand_boxes(hand, self._tool), -self._tool.approach_distance * hand[:3, 2])
 
     def _is_reached(self, hold: Hold) -> bool:
         """A target is not given up with the fingers in its envelope."""

@@ -81,9 +81,11 @@ class _Placed(NamedTuple):
     since: float
     """When the hand was last round it."""
     is_in_hand: bool = True
+    is_postponed: bool = False
 
     def is_filled_by(self, solid: SolidObject) -> bool:
-        return self.pose is not None and self.attachment.hull.is_filled_by(solid, self.pose)
+        hull, pose = self.attachment.hull, self.pose
+        return pose is not None and (hull.is_filled_by(solid, pose) or hull.holds_points_of(solid, pose))
 
 
 class Pick:
@@ -151,6 +153,16 @@ class Pick:
                 receded = placed.attachment.hull.receded((np.linalg.inv(placed.pose) @ link)[:3, 3])
                 self._placed[name] = placed._replace(since=now, is_in_hand=receded < finger_depth + _CLEAR)
 
+    def postpone(
+        self, objects: Mapping[str, SolidObject], is_at_hand: Callable[[SolidObject], bool], now: float
+    ) -> None:
+        """The scene's copy of what was put down stays while the shape that would replace it reaches the hand."""
+        for name, placed in self._placed.items():
+            waits = any(
+                (other == name or placed.is_filled_by(solid)) and is_at_hand(solid) for other, solid in objects.items()
+            )
+            self._placed[name] = placed._replace(since=now if waits else placed.since, is_postponed=waits)
+
     def holds(self, sent: Mapping[str, Body], frame_id: str) -> Iterator[Hold]:
         """The objects that the hand is at. `sent` is what the scene had before this round's reading."""
         if self._reserved and (name := self._reserved[0]) in sent:
@@ -162,7 +174,7 @@ class Pick:
             if home := self._homes.get(name) or (sent[name].corners if name in sent else pieces):
                 self._homes[name] = home
                 yield Hold(name, Phase.HELD, pieces or home, middle_of(home), attachment.touch_links)
-        for name, (attachment, pose, _, is_in_hand) in self._placed.items():
+        for name, (attachment, pose, _, is_in_hand, _) in self._placed.items():
             if is_in_hand:
                 pieces = [] if pose is None else attachment.at(pose)
                 yield Hold(name, Phase.RELEASED, pieces, np.zeros(3), attachment.touch_links)
@@ -177,7 +189,8 @@ class Pick:
             if self._stands_by(name, solid):
                 free[name] = solid
             elif any(
-                each.is_in_hand and (old == name or each.is_filled_by(solid)) for old, each in self._placed.items()
+                (each.is_in_hand or each.is_postponed) and (old == name or each.is_filled_by(solid))
+                for old, each in self._placed.items()
             ):
                 self._verdicts[name] = solid.stamp, True
             elif self._is_put_down(name, solid) or not self._was_in_hand(name, solid):

@@ -118,3 +118,19 @@ def test_nothing_is_put_where_the_hand_is_about_to_go(snapshot):
     scene.hand = hand_at(0, 0.4)
     scene.round()
     assert {*scene.world} == {"1", "7", "8", "support"}
+
+
+def test_what_was_put_down_is_not_replaced_by_a_shape_that_reaches_the_hand(snapshot):
+    scene, (one, two, three) = Scene(snapshot), snapshot.objects.values()
+    scene.hand = hand_at(0, 0.4)
+    scene.round()
+    scene.hand = hand_at(0, 0.04)
+    scene.attach()
+    scene.round()
+    scene.detach()
+    scene.hand, scene.snapshot = hand_at(0, 0.12), replace(snapshot, objects={7: one, 2: two, 3: three})
+    assert not scene.round(margin=0.06)
+    assert {"1", "7"} & {*scene.world} == {"1"}
+    scene.hand = hand_at(0, 0.4)
+    scene.round()
+    assert {"1", "7"} & {*scene.world} == {"7"}

@@ -11,7 +11,7 @@ from sq_perception.transforms import TransformError
 
 
 class Links:
-    """Listens to TF only during a pick, since a robot's TF is costly to take in."""
+    """Listens to TF only when told to, since a robot's TF is costly to take in."""
 
     def __init__(self, node: Node) -> None:
         self._node = node

@@ -107,7 +107,7 @@ class PlanningScene(Output):
 
     def _watch_hand(self, config: Config, now: float) -> None:
         frame_id, pick = self._keeper.frame_id, self._keeper.pick
-        if pick.is_under_way:
+        if pick.is_under_way or (config.collision.enabled and config.grasping.tool_frame and frame_id):
             self._links.listen(config, frame_id)
         else:
             self._links.close()
