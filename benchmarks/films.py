@@ -43,7 +43,8 @@ def watch(frames: Iterable[FilmFrame], tally: Tally) -> None:
     world, ids = World(), {}
     for number, frame in enumerate(frames):
         camera, start = frame.shot.camera, time.perf_counter()
-        items = world.update(frame.depth, camera.intrinsics, frame.mask, frame.stamp, camera.camera_to_world)
+        pose = camera.camera_to_world @ frame.shot.error
+        items = world.update(frame.depth, camera.intrinsics, frame.mask, frame.stamp, pose, camera=frame.shot.name)
         tally.seconds.append(time.perf_counter() - start)
         if not frame.expected:
             continue

@@ -29,6 +29,13 @@ class Shot:
     """From true labels to those that the segmenter gives."""
     is_knowable: bool = True
     """False while something has changed that no camera has seen."""
+    name: str = ""
+    """Of the camera."""
+    error: Array = field(default_factory=lambda: np.eye(4))
+    """Of its calibration: from the pose that it has to that which it is said to have."""
+    early: float = 0.0
+    """Seconds by which the stamp is before its turn."""
+    number: int = 0
 
 
 class FilmFrame(NamedTuple):
@@ -49,7 +56,7 @@ def film(
 ) -> Iterator[FilmFrame]:
     seen: set[int] = set()
     for index in range(frames):
-        shot = Shot(camera, objects, is_knowable=index >= _CALM)
+        shot = Shot(camera, objects, is_knowable=index >= _CALM, number=index)
         if index >= _CALM:
             shot = script(shot, (index - _CALM) / max(frames - _CALM - 1, 1), rng)
         depth, mask = stereo_frame(shot.camera, shot.objects, rng, shot.fixtures)
@@ -58,7 +65,7 @@ def film(
         shuffled = np.append(0, rng.permutation(len(objects)) + 1).astype(mask.dtype)
         labels = shuffled[[shot.mislabelled.get(label, label) for label in range(len(shuffled))]]
         expected = seen.intersection(range(len(shot.objects))) if shot.is_knowable else ()
-        yield FilmFrame(index / RATE, shot, depth, labels[mask], frozenset(expected))
+        yield FilmFrame(index / RATE - shot.early, shot, depth, labels[mask], frozenset(expected))
 
 
 def look_away(shot: Shot, time: float, rng: np.random.Generator) -> Shot:
@@ -105,12 +112,32 @@ def two_cameras(shot: Shot, time: float, rng: np.random.Generator) -> Shot:
     return replace(shot, camera=replace(shot.camera, camera_to_world=pose))
 
 
+def askew(shot: Shot, time: float, rng: np.random.Generator) -> Shot:
+    """A second camera fires 1 ms after this one, and its calibration is 0.8 degrees and 5 mm off."""
+    if shot.number % 2 == 0:
+        return shot
+    camera = replace(shot.camera, camera_to_world=_pose(turn=(0, 0, 2.2)) @ shot.camera.camera_to_world)
+    error = _pose((0.003, 0, -0.004), (0.01, 0.01, 0))
+    return replace(shot, camera=camera, name="second", error=error, early=1 / RATE - 0.001)
+
+
+def belt(shot: Shot, time: float, rng: np.random.Generator) -> Shot:
+    """A belt starts, and takes the objects at 6 cm a second behind an unlabelled post."""
+    to_world = shot.camera.camera_to_world
+    motion, post = _pose(0.27 * time * to_world[:3, 0]), Scan.box((0.085, 0, 0.4), (0.025, 0.4, 0.01))
+    return replace(
+        shot, objects=[each.transformed(motion) for each in shot.objects], fixtures=[post.transformed(to_world)]
+    )
+
+
 SCRIPTS: dict[str, Script] = {
     "look-away": look_away,
     "arm": arm,
     "flicker": flicker,
     "carry": carry,
     "two-cameras": two_cameras,
+    "askew": askew,
+    "belt": belt,
 }
 
 

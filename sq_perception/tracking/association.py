@@ -60,7 +60,7 @@ def _costs(jobs: list[Job], known: Tracked, presence: Presence | None, speed: fl
     is_whole = np.array([job.extent == Extent.OBJECT for job in jobs])
     for k in np.flatnonzero(within & ~(may_have_left & is_whole) & (known.shape is not None)).tolist():
         estimate, view = known.expected(stamp), jobs[k].hints.view
-        may_go_on = is_whole[k] and not (presence and presence.is_in_place)  # where it was hidden
+        may_go_on = jobs[k].extent > Extent.SLIVER and not (presence and presence.is_in_place)  # where it was hidden
         doubt = math.hypot(spread, estimate.fitted.size_std.max() * may_go_on)
         share = _ADJOINING if may_go_on and estimate.occlusion > CUT else 0.5
         distance = np.quantile(distances_from(estimate, jobs[k].cluster.sampled_points), share)

@@ -13,6 +13,7 @@ from sq_perception.tracking.tracked import expected_poses
 from sq_perception.view.sensor import GATE, RIPPLE
 
 _GUESSED = 0.1  # of a body's radius: how wrong its shape may be where it was not seen
+_ILL_SUITED = 0.6  # of its misfit
 _SLIVER, _MOST = 0.2, 0.7  # of the area that was known
 _SLID = 0.025  # of the skin
 _SAME_SIZE = 0.15
@@ -61,10 +62,13 @@ def _locate(jobs: list[Job], stamp: float, threads: int, by_silhouette: bool) ->
     found = fitting.locate(sought, by_silhouette, threads)
 
     novelty, shown, _ = np.minimum(np.array([each.likeness for each in found]).T, 1)
-    unfamiliar = np.maximum(novelty, (1 - shown) ** 2 / np.sqrt(shown))
-    guessed = _GUESSED * np.array([known.motion.radius for known in objects]) * unfamiliar
+    # From a wholly new side, a part that the shape lacks would pass for a step as long as the object.
+    unfamiliar = np.maximum(_GUESSED * np.maximum(novelty, (1 - shown) ** 2 / np.sqrt(shown)), novelty**3)
+    guessed = np.array([known.motion.radius for known in objects]) * unfamiliar
     misplacement = view.sensor.misplacement if (view := jobs[0].hints.view) else 0.0
-    errors = np.sqrt(np.square(list(map(_ripple, found))) + misplacement**2 + guessed**2)
+    # A shape places its object no better than it suits it.
+    ripples = np.maximum(list(map(_ripple, found)), [_ILL_SUITED * each.misfit for each in estimates])
+    errors = np.sqrt(ripples**2 + misplacement**2 + guessed**2)
     steps = steps_between(last, np.array([each.pose for each in found]))
     covariances = np.array([each.covariance for each in found]) / shown[:, None, None]
     trusted = np.array(list(map(_is_trusted, jobs, found)))

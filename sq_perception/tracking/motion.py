@@ -17,6 +17,7 @@ from scipy.spatial.transform import Rotation
 from sq_perception.geometry.arrays import Array, Mask
 
 _ACCELERATION = 0.15  # radii a second, gained in a second
+_STRAYING = 0.1  # seconds in which an acceleration has built up an innovation
 _ANY_STATE = np.repeat([0.5, 30.0], 6)  # radii, and radii a second
 _GATE = 16.0  # chi-squared of three degrees of freedom, which chance passes once in a thousand times
 _COMMON = np.repeat([1.0, 0.5, 0.0, 0.0], 3)  # an error of the whole object shifts it more than it turns it
@@ -77,11 +78,13 @@ def filtered(
     floors = _diagonal((errors / radii)[:, None] * scales * _COMMON)
     noises, innovations = covariances + floors[:, :6, :6], steps - states[:, :6]
     surprises = _by_block(innovations, spreads[:, :6, :6] + noises).max(axis=1)
-    # Rest is let go readily, which by itself moves nothing.
-    surprising = surprises > np.where([motion.is_moving for motion in motions], _GATE, _GATE / 2)
-    manoeuvres = surprising & trusted
-    if manoeuvres.any():
-        spreads = _predicted(motions, stamp, _diagonal(manoeuvres[:, None] * _ANY_STATE * scales))[1]
+    # Rest is let go readily, which by itself moves nothing. A motion that strays a little is probably accelerating.
+    moving = np.array([motion.is_moving for motion in motions])
+    surprising = surprises > np.where(moving, _GATE, _GATE / 2)
+    manoeuvres, strays = surprising & trusted, moving & trusted & (surprises > _GATE / 4)
+    if manoeuvres.any() or strays.any():
+        drifts = np.hstack([np.zeros_like(innovations), strays[:, None] * innovations / _STRAYING])
+        spreads = _predicted(motions, stamp, _diagonal(np.where(manoeuvres[:, None], _ANY_STATE * scales, drifts)))[1]
     gains = np.linalg.solve(spreads[:, :6, :6] + noises, spreads[:, :6]).swapaxes(1, 2)
     gains[surprising & ~trusted] = 0
     states += np.einsum("kij,kj->ki", gains, innovations)

@@ -28,21 +28,16 @@ def fit_now(jobs: list[Job], everyone: list[Job], config: FitConfig, parts: Part
     if not jobs:
         return
     _in_threads(fit, jobs, threads)
-    placed = [(job, job.outcome.estimate) for job in everyone if job.outcome and _is_convex(job)]
+    placed = [
+        (job, job.outcome.estimate)
+        for job in everyone
+        if job.outcome and job.hints.view and not job.outcome.estimate.model.is_open
+    ]
     if len(placed) > 1:
         occupants = [Occupant(estimate, job.cluster, job in jobs) for job, estimate in placed]
         for (job, _), contacts in zip(placed, separating_planes(occupants), strict=True):
             job.hints = replace(job.hints, contacts=contacts)
         _in_threads(fit, [job for job in jobs if job.hints.contacts], threads)
-
-
-def _is_convex(job: Job) -> bool:
-    """Only then does a plane part it from a neighbour. One that may yet get parts is not known to be."""
-    assert job.outcome is not None
-    estimate, may_get_parts = job.outcome.estimate, job.outcome.wants_parts and job.limbs != []
-    return job.hints.view is not None and not (
-        estimate.model.is_open or estimate.model.bent or estimate.limbs or may_get_parts
-    )
 
 
 def fit_later(job: Job, config: FitConfig, background: Background, stamp: float) -> None:

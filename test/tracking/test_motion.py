@@ -32,6 +32,11 @@ def test_a_start_and_a_stop_are_followed_at_once():
     assert follow(places[:40])[1].velocity == pytest.approx([0.21, 0, 0], abs=0.02)
 
 
+def test_an_acceleration_is_followed_closely():
+    places = 0.08 * np.sin(np.arange(1, 91) / 30 * 2)
+    assert np.abs(follow(places)[0] - places)[5:].mean() < 0.001
+
+
 def test_a_step_between_stamps_a_millisecond_apart_is_no_speed():
     _, motion = follow([0, 0, 0, 0.04], [0.1, 0.2, 0.3, 0.301])
     assert not motion.velocity.any()

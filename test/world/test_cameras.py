@@ -5,8 +5,9 @@ import pytest
 from cell import BALL, BEHIND, BOX, CAN, FRONT, Cell, f_score
 from scipy.spatial.transform import Rotation
 
+from sq_perception import Superquadric
 from sq_perception.scene.registration import motion_of
-from sq_perception.simulation import DepthCamera, Scan, stereo_frame
+from sq_perception.simulation import DepthCamera, Scan, placed, stereo_frame
 from sq_perception.view.sensor import measured_noise
 from sq_perception.world.timeline import Timeline
 
@@ -47,6 +48,14 @@ def test_two_cameras_that_fire_together_give_still_objects_and_the_one_that_is_o
     offsets = cell.world.snapshot.camera_offsets
     assert offsets.pop("camera right", 0) == pytest.approx(0.012 * (error is ERROR), abs=0.003)
     assert all(offset < 0.002 for offset in offsets.values())
+
+
+def test_a_part_that_only_the_second_camera_sees_is_not_taken_for_motion():
+    cell = Cell(**{"parts.enabled": False})
+    bar, block = (Superquadric(size, (0.1, 0.1)) for size in [(0.05, 0.02, 0.02), (0.02, 0.02, 0.028)])
+    parts = [placed(bar, yaw=1.5), placed(block, 0.03 * np.cos(1.5), 0.03 * np.sin(1.5))]
+    history = [poses(cell.show(parts, camera, labels=[1, 1])) for camera in [FRONT, BEHIND] * 6]
+    assert all(np.array_equal(each, history[-1]) for each in history[4:])
 
 
 def test_images_that_lag_their_poses_move_nothing():

@@ -1,5 +1,7 @@
 """Objects stay while they are hidden, out of view or missed, and end when their place is seen empty."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cell import ASIDE, BALL, BEHIND, BOX, CAN, FRONT, Cell, f_score, shifted
@@ -155,3 +157,40 @@ def test_an_object_at_rest_costs_no_steps_and_is_followed_as_soon_as_it_moves():
         steps.append(item.result.iterations)
         assert len(item.result.memberships) == np.count_nonzero(seen.labels) and 0.0005 < item.result.noise < 0.003
     assert 0 in steps[4:8] and abs(item.superquadric.pose[0, 3] - BOX.pose[0, 3] - 0.004) < 0.0015
+
+
+@pytest.mark.parametrize("length", [0.05, 0.1], ids=["adjoining", "absorbed"])
+def test_the_far_end_of_an_object_that_was_mostly_hidden_is_no_second_object(length):
+    bar = placed(Superquadric((length, 0.025, 0.03), (0.1, 0.1)))
+    screens = [
+        Scan.box((0.14 - length, -0.06, 0.08), (0.11, 0.004, 0.08)),
+        Scan.box((-0.115, 0.05, 0.06), (0.115, 0.004, 0.06)),
+    ]
+    cell = Cell()
+    cell.show([bar], fixtures=screens, frames=2)
+    assert ids(cell.show([bar], BEHIND, screens, frames=2)) == [1]
+
+
+def test_a_larger_object_in_the_place_of_a_remembered_one_replaces_it():
+    cell, small = Cell(), placed(Superquadric((0.015, 0.015, 0.015)))
+    cell.show([small], frames=2)
+    (item,) = cell.show([crate := placed(Superquadric((0.06, 0.06, 0.05), (0.1, 0.1)))])
+    assert item.id == 1 and f_score(item.solids, [crate]) > 0.9
+
+
+def test_what_moves_behind_a_screen_for_longer_than_its_place_is_known_ends():
+    cell, screen = Cell(), [Scan.box((0.25, -0.1, 0.1), (0.25, 0.004, 0.1))]
+    for step in range(8):
+        cell.show([shifted(BALL, 0.002 * step - 0.1, 0.1, 0)], fixtures=screen)
+    wall, found = [Scan.box((0, -0.2, 0.2), (0.5, 0.004, 0.2))], []
+    for cell.frames in (10, 20, 130, 131, 132):
+        found.append(ids(cell.show([], fixtures=wall)))
+    assert found[1] == [1] and found[-1] == []
+
+
+def test_an_object_whose_surface_goes_to_another_ends_though_its_place_is_never_empty():
+    cell = Cell(**{"tracking.max_missed_frames": 3})
+    cell.show([BOX], frames=2)
+    objects = cell.world._pipeline._tracker._objects
+    objects.append(replace(objects[0], id=7))
+    assert ids(cell.show([BOX], frames=5)) == [1] and cell.world.snapshot.live_ids == {1}

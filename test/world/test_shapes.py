@@ -141,3 +141,10 @@ def test_a_lone_can_from_far_above_finds_the_table_the_right_way_up():
     seen = camera.render([can], rng=np.random.default_rng(0))
     (item,) = world.update(seen.points[..., 2], camera.intrinsics, seen.labels, 0.0, camera.camera_to_world)
     assert np.allclose(world.snapshot.table, (0, 0, 1, 0), atol=0.02) and f_score(item.solids, [can]) > 0.9
+
+
+def test_a_body_on_top_of_another_is_not_drawn_down_through_it():
+    lower = placed(Superquadric((0.05, 0.05, 0.03), (0.1, 0.1)))
+    upper = shifted(Superquadric((0.03, 0.03, 0.02), (0.1, 0.1)), 0, 0, 0.08)
+    first, second = Cell(**{"parts.enabled": False}).show([lower, upper], ABOVE)
+    assert first.superquadric.contains(second.superquadric.surface_points(2000)).mean() < 0.05
