@@ -87,7 +87,7 @@ class ShapeTracker:
             return ShapeTracker.start(cluster, hints, old.config, self)
         if self.needs_fit(location):
             return self.of(fitting.refit(old, location, cluster, hints, self.is_refuted(location)))
-        if (dropped := old.fitted.dropped_hints) and location.likeness.shown * fitting.MORE > 1:
+        if dropped := old.fitted.dropped_hints:
             fresh = ShapeTracker.start(cluster, hints, old.config, self)
             if len(fresh.estimate.fitted.dropped_hints) < len(dropped):
                 return fresh

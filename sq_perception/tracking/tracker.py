@@ -18,7 +18,7 @@ from sq_perception.config.fitting import FitConfig
 from sq_perception.config.node import PartsConfig
 from sq_perception.config.tracking import TrackingConfig
 from sq_perception.errors import InputError
-from sq_perception.fitting import Estimate, FitResult, Hints, refit_as_printed
+from sq_perception.fitting import MORE, Estimate, FitResult, Hints, refit_as_printed
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array
 from sq_perception.scene.fragments import Extent
@@ -213,6 +213,7 @@ class Tracker:
         attempt_together(following.hold, [job for job in jobs if job not in due])
         jobs = [job for job in jobs if job.is_open]
         attempt_together(partial(following.locate, stamp=self._stamp, threads=self._threads), jobs)
+        due = [job for job in due if new_parts or (job.location and job.location.likeness.shown * MORE > 1)]
         attempt_together(following.move, [job for job in jobs if self._keeps_shape(job) and job not in due])
 
     def _take_up_fit(self, job: Job) -> None:
