@@ -185,7 +185,7 @@
       target_id: -1
       # Seconds for which a detached object stays in the scene without being seen.
       placed_timeout: 3.0
-      # Also add the support plane, as a box under the objects.
+      # Also add the table, as a box under the objects, and the boards and walls.
       support: false
       # How far that box reaches beyond the objects, in metres.
       support_border: 0.1

@@ -37,7 +37,7 @@ def generate_launch_description():
                 choices=["", *SHAPES],
                 description="Keep MoveIt's scene, with this shape.",
             ),
-            switch("support", "Add the table under the objects to MoveIt's scene."),
+            switch("support", "Add the table, boards and walls to MoveIt's scene."),
             switch("segment", "The input is a raw depth cloud: find the objects on the table."),
             switch("large_clouds", "The publisher has the Fast DDS profile for large clouds."),
             switch("use_sim_time", "Follow /clock."),

@@ -21,7 +21,7 @@ class CollisionConfig(Group):
     placed_timeout: float = setting(
         3.0, "Seconds for which a detached object stays in the scene without being seen.", (0.0, 86400.0)
     )
-    support: bool = setting(False, "Also add the support plane, as a box under the objects.")
+    support: bool = setting(False, "Also add the table, as a box under the objects, and the boards and walls.")
     support_border: float = setting(0.1, "How far that box reaches beyond the objects, in metres.", (0.0, 100.0))
     reconcile: bool = setting(True, "Check and repair the scene through move_group's services, where they exist.")
     support_surfaces: tuple[str, ...] = setting((), "Other objects of the scene that a held object may be put down on.")

@@ -17,6 +17,7 @@ from sq_perception.grasping.keep_out import Envelopes, KeepOut
 from sq_perception.grasping.surroundings import Surroundings, among_solids, in_views
 from sq_perception.grasping.sweeps import Sweep
 from sq_perception.grasping.target import Target
+from sq_perception.scene.surface import Surface
 from sq_perception.view.view import View
 
 Solids = Superquadric | Iterable[Superquadric]
@@ -47,6 +48,7 @@ class GraspScene:
         views: Sequence[View],
         background: ArrayLike | None,
         envelopes: Envelopes | None,
+        surfaces: Sequence[Surface] = (),
     ) -> "GraspScene":
         """From the arguments of `plan_grasps`."""
         parts = _parts(target, "target")
@@ -61,7 +63,7 @@ class GraspScene:
         gripper = Gripper.of(config)
         body = Target.of(parts, _finite(points, "points"), views, gripper)
         if views:
-            around, push = in_views(body, others, views, plane, gripper), config.max_push
+            around, push = in_views(body, others, views, plane, gripper, surfaces), config.max_push
         else:
             around, push = among_solids(body, others, _finite(background, "background"), plane, gripper), 0.0
         keep_out = None if envelopes is None else KeepOut(envelopes, gripper, body.centre, body.radius)

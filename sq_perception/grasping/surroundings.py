@@ -7,6 +7,7 @@ import numpy as np
 
 from sq_perception.geometry.arrays import Array, Mask
 from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.grasping.fixtures import unseen_surfaces
 from sq_perception.grasping.gripper import Gripper
 from sq_perception.grasping.hidden import hidden_space, unseen_walls
 from sq_perception.grasping.lattice import Lattice, grown, upright_axes
@@ -14,6 +15,7 @@ from sq_perception.grasping.samples import surface_points
 from sq_perception.grasping.seen import in_cube, seen_points, seen_through
 from sq_perception.grasping.sweeps import Sweep
 from sq_perception.grasping.target import MISFIT, Target
+from sq_perception.scene.surface import Surface
 from sq_perception.view.view import Space, View
 
 # In pad widths: the spacing of samples on solids and in a view, which is doubled beyond the fingers' reach; cells.
@@ -57,7 +59,12 @@ def among_solids(
 
 
 def in_views(
-    target: Target, obstacles: Sequence[Superquadric], views: Sequence[View], plane: Array | None, gripper: Gripper
+    target: Target,
+    obstacles: Sequence[Superquadric],
+    views: Sequence[View],
+    plane: Array | None,
+    gripper: Gripper,
+    surfaces: Sequence[Surface] = (),
 ) -> Surroundings:
     """Solids only stand for what the views do not show. What a later view sees through has left."""
     pad, centre, near = 2 * gripper.half_pad, target.centre, target.radius + gripper.half_span
@@ -72,7 +79,8 @@ def in_views(
     seen, is_foreign = np.vstack([seen, far]), np.r_[_is_foreign(seen, target, pad), np.ones(len(far), bool)]
 
     foreign = seen.compress(is_foreign, axis=0)
-    if plane is not None and len(walls := unseen_walls(views, foreign, plane, gripper)):
+    walls = unseen_surfaces(surfaces, views, centre, target.radius + gripper.reach, _HIDDEN_CELL * pad, plane)
+    if len(walls := walls if plane is None else np.vstack([walls, unseen_walls(views, foreign, plane, gripper)])):
         walls = walls[_is_foreign(walls, target, pad)]
         seen, sketch = np.vstack([seen, walls]), np.vstack([sketch, walls])
         is_foreign = np.r_[is_foreign, np.zeros(len(walls), bool)]

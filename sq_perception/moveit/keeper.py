@@ -13,6 +13,7 @@ from sq_perception.config.grasping import GraspConfig
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.grasping.gripper import grasp_in_tool
 from sq_perception.moveit.contacts import Contacts, Matrix, Pair
+from sq_perception.moveit.fixtures import NAME, Fixtures
 from sq_perception.moveit.hold import Hold, Phase, Pieces, hand_boxes
 from sq_perception.moveit.pick import FREE_SUFFIX, Attachment, Locate, Pick
 from sq_perception.moveit.support import SupportSlab
@@ -46,7 +47,7 @@ class SceneKeeper:
         self.others: Mapping[str, tuple[str, Pieces]] | None = None
         """The user's objects, each with its frame; read once for each pick."""
         self._locate = locate
-        self._support, self._contacts = SupportSlab(), Contacts()
+        self._support, self._fixtures, self._contacts = SupportSlab(), Fixtures(), Contacts()
         self._solids: dict[int, tuple[object, SolidObject]] = {}
         self._plane: Array | None = None
         self._matrix: Matrix | None = None
@@ -67,14 +68,14 @@ class SceneKeeper:
         return cup.as_hand(gripper) if cup.for_moveit else gripper
 
     def is_ours(self, name: str) -> bool:
-        return bool(re.fullmatch(rf"{re.escape(self.prefix)}(\d+({FREE_SUFFIX})?|{_SUPPORT})", name))
+        return bool(re.fullmatch(rf"{re.escape(self.prefix)}(\d+({FREE_SUFFIX})?|{_SUPPORT}|{NAME}\d+)", name))
 
     def forget(self) -> None:
         """Names may now mean other objects."""
         for name in self.pick.placed:
             self.sync.doubt(name)
         self.pick.reset()
-        self._support = SupportSlab()
+        self._support, self._fixtures = SupportSlab(), Fixtures()
 
     def follow(self, snapshot: Snapshot | None, contents: Contents | None, stalled: bool, now: float) -> None:
         settings, pick, sent = self.config.collision, self.pick, self.sync.bodies
@@ -106,11 +107,16 @@ class SceneKeeper:
                 self.obstacles.pop(f"{self.prefix}{settings.excluded_id}{suffix}", None)
         if settings.support and snapshot and (slab := self._slab(snapshot, objects)):
             self.obstacles[self.prefix + _SUPPORT] = slab
-        self._contacts.forget_all_but({*objects, self.prefix + _SUPPORT})
+        if settings.support and snapshot:
+            if not self._holds:  # a new wall could trap the arm
+                self._fixtures.update(snapshot, self.prefix)
+            self.obstacles |= self._fixtures.solids
+        fixed = {self.prefix + _SUPPORT, *self._fixtures.solids}
+        self._contacts.forget_all_but({*objects, *fixed})
         if contents:
             self.sync.reconcile(contents.world - {*pick.placed}, {*contents.attached, *pick.placed})
             if self._matrix is None:
-                left = {*contents.world, *contents.attached} - {self.prefix + _SUPPORT}
+                left = {*contents.world, *contents.attached} - fixed
                 self._contacts.adopt(contents.matrix, left)
             self._matrix = contents.matrix
 
@@ -130,7 +136,7 @@ class SceneKeeper:
             theirs = dict(self._others_here())
             others = {name: body.corners for name, body in bodies.items()} | theirs
             always = {*self.config.collision.support_surfaces, *({self.prefix + _SUPPORT} & bodies.keys())}
-            always |= {OCTOMAP} & {*(self.others or ())}
+            always |= {OCTOMAP} & {*(self.others or ())} | self._fixtures.supports & bodies.keys()
             for hold in self._holds:
                 supports = always | {name for name, other in theirs.items() if hold.stands_on(other, self._plane)}
                 needed |= hold.contacts(others, supports, self._plane, self._tool)

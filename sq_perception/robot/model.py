@@ -29,6 +29,8 @@ class Robot:
         """Of the links that have a shape."""
         self.notes: list[str] = []
         """What was left out, and why."""
+        self.base = {link for first, body in self.bodies.items() if first not in description.joints for link in body}
+        """The links that never move."""
         self._triangles = 0
         for link in description.links:
             self._load(link, packages, folder)
@@ -88,8 +90,7 @@ class Robot:
 
     def _field(self, link: str, triangles: Array) -> DistanceField:
         field = DistanceField.of(triangles)
-        stands = any(link in body and first not in self.description.joints for first, body in self.bodies.items())
-        if stands and np.median(field.corners[-1] - field.corners[0]) > _FURNITURE:
+        if link in self.base and np.median(field.corners[-1] - field.corners[0]) > _FURNITURE:
             raise InputError("it is wide and never moves, so it is taken for a table or a wall, which must be seen")
         return field
 

@@ -35,6 +35,8 @@ class SelfFilter:
         self._named: set[str] = set()
         self._notes: list[str] = []
         self._arrivals: list[Link] = []
+        self.base: Array | None = None
+        """In the output frame, the corners of the boxes of the links that never move."""
 
     def remover(self, robot: RobotSource | None, frame_id: str, views: Mapping[str, View], config: Config) -> Remover:
         """For one frame. Each camera's last view has its depth noise."""
@@ -72,6 +74,9 @@ class SelfFilter:
         def corners(to_frame: Array) -> Array:
             moved = to_frame @ poses
             return boxes @ moved[:, :3, :3].transpose(0, 2, 1) + moved[:, None, :3, 3]
+
+        fixed = [name in posed.robot.base for name in names]
+        self.base = corners(np.eye(4))[fixed].reshape(-1, 3) if any(fixed) else None
 
         # Late poses misplace a link by its speed relative to the camera, so a wrist camera's own hand stays put.
         own, origin = corners(to_item), transform_points(to_item, viewpoint)

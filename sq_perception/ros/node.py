@@ -27,6 +27,7 @@ from sq_perception.ros.outputs.output import OutputThread, has_audience
 from sq_perception.ros.outputs.planning_scene import PlanningScene
 from sq_perception.ros.outputs.points import Points
 from sq_perception.ros.outputs.serialised import object_frames, superquadric_array
+from sq_perception.ros.outputs.surface_markers import SurfaceMarkers
 from sq_perception.ros.parameters import declare_parameters, watch_parameters
 from sq_perception.ros.stream import Stream
 from sq_perception.world.objects import Snapshot
@@ -94,6 +95,7 @@ class SuperquadricNode(LifecycleNode):
     def _make_outputs(self) -> None:
         config, known = self._config, self._known
         outputs = [Markers(self, config), PlanningScene(self, config, known), GraspService(self, config, known)]
+        outputs.append(SurfaceMarkers(self, config))
         self._outputs = OutputThread([*outputs, Clouds(self, config), Points(self, config)], known, self.log.crash)
 
     def _start_stream(self) -> None:

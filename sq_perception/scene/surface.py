@@ -109,6 +109,20 @@ class Surface:
         points = self._placed(_SQUARE * self.size - self.extents[[SIDES // 2, 3 * SIDES // 4]])
         return points[self.beyond_edge(points) <= 0]
 
+    def grid(self, middle: Array, radius: float, spacing: float) -> Array:
+        """Its points in a square about the foot of `middle`."""
+        foot = (middle - self.centre) @ self.pose[:3, :2]
+        low = np.maximum(foot - radius, -self.extents[[SIDES // 2, 3 * SIDES // 4]])
+        high = np.minimum(foot + radius, self.extents[[0, SIDES // 4]])
+        flat = np.dstack(np.meshgrid(*map(np.arange, low, high, (spacing, spacing)))).reshape(-1, 2)
+        return self._placed(flat.compress((self.extents[:, None] + 1e-9 >= _COMPASS @ flat.T).all(axis=0), axis=0))
+
+    def chord(self, x: float) -> tuple[float, float]:
+        """Its least and greatest y there."""
+        room, slopes = self.extents - x * _COMPASS[:, 0], _COMPASS[:, 1]
+        lower, upper = slopes < -0.1, slopes > 0.1
+        return float((room[lower] / slopes[lower]).max()), float((room[upper] / slopes[upper]).min())
+
     def is_seen_through(self, view: View) -> bool:
         through = self.sighted(view, self.samples())[0]
         return bool(np.count_nonzero(through) > _OPEN * len(through))

@@ -47,6 +47,7 @@ def _scene(snapshot: Snapshot, identity: int, config: GraspConfig, sent: Mapping
         views=views,
         background=np.vstack([np.empty((0, 3)), *snapshot.background]),
         envelopes=_envelopes(snapshot, item, Gripper.of(config).reach, sent),
+        surfaces=snapshot.surfaces,
     )
 
 

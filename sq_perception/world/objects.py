@@ -128,6 +128,8 @@ class Snapshot:
     surfaces: Sequence[Surface] = ()
     """Tables, boards, stands and walls, those out of view too."""
     up: Array | None = None
+    robot_base: Array | None = None
+    """The corners of boxes around the robot's links that never move."""
 
     def support_of(self, identity: int) -> Array | None:
         """The plane on which the object was last seen."""

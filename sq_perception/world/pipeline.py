@@ -123,6 +123,7 @@ class Pipeline:
             observations=observations,
             surfaces=self._scenery.surfaces,
             up=self._scenery.up,
+            robot_base=self._self_filter.base if robot is not None else None,
         )
 
     def _track(

@@ -141,3 +141,14 @@ def test_two_nodes_in_namespaces_share_no_topic_or_frame(start, harness):
     assert len(left.arrays) == len(right.arrays) == 1
     assert right.status(lambda status: status["frames processed"] == "1")["objects"] == "1"
     assert harness.node.count_publishers("/left/superquadric_markers") == 1
+
+
+def test_the_outline_of_the_table_is_shown_until_input_stops(start):
+    node, view = start(), view_of()
+    markers = node.listen(MarkerArray, "surface_markers")
+    node.harness.wait(lambda: node.see(view) and markers, "outlines")
+    supports, walls = markers[0].markers
+    corners = transform_points(CAMERA.camera_to_world, np.array([(p.x, p.y, p.z) for p in supports.points]))
+    assert np.abs(corners[:, 2]).max() < 0.005 < 0.4 < np.ptp(corners[:, 0]) and walls.action == Marker.DELETE
+    assert node.set("input.timeout", 0.3).successful
+    node.harness.wait(lambda: markers[-1].markers[0].action == Marker.DELETE, "deletions")

@@ -156,5 +156,7 @@ def _form_of(solid: Superquadric) -> bytes:
 def up_in(frame: Snapshot, config: Config) -> Array:
     if frame.table is not None:
         return frame.table[:3]
+    if frame.up is not None:
+        return frame.up
     is_optical = "optical" in frame.frame_id or (config.input.mode == "images" and not config.frames.target_frame)
     return np.array([0.0, -1.0, 0.0] if is_optical else [0.0, 0.0, 1.0])
