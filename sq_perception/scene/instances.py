@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,8 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from sq_perception.geometry.arrays import Array, Indices, Mask, pieces
-from sq_perception.geometry.sampling import spread
+from sq_perception.geometry.planes import heights
+from sq_perception.geometry.sampling import spread, thinned
 from sq_perception.scene.patches import Patches, find_patches, patches_under
 from sq_perception.view.view import Box, Space, View
 
@@ -18,6 +19,7 @@ _LEAST_INLIERS = 0.25  # of a cluster; with fewer its surface is too rough or to
 _LARGE, _LARGE_SHARE, _SMALL = 1000, 0.1, 60  # points that make an object of their own; as a share, at least _SMALL
 _BLIND_SHARE = 0.4  # where no background tells a second object from the bleed of a mask
 _APART, _STRAY, _FAR = 0.3, 0.8, 1.5  # radii of the larger piece
+_MOST_BLEED, _BLEED_FROM = 0.3, 2.5  # of a cluster's points; times their usual distance from its middle
 _DEEP = 1.0  # widths of a mask, as from the near wall of a cup to the far one
 
 
@@ -54,6 +56,22 @@ class Instances:
     def own_points(self, index: int) -> Array:
         points, inliers = self.clusters[index], self.inliers[index]
         return points if inliers.all() else points.compress(inliers, axis=0)
+
+    def clear_of(self, planes: Sequence[Sequence[Array]]) -> Instances:
+        """Without each mask's bleed: what lies on the planes around its object, and far from the rest of it."""
+        inliers = list(self.inliers)
+        for index, (points, around) in enumerate(zip(self.clusters, planes, strict=True)):
+            if self.view is None or not around:
+                continue
+            is_on = inliers[index] & (heights(np.array(around), points).min(axis=0) < self.view.tolerance_at(points[0]))
+            if 0 < np.count_nonzero(is_on) < _MOST_BLEED * np.count_nonzero(inliers[index]):
+                rest = thinned(points.compress(inliers[index] & ~is_on, axis=0), 200)
+                middle, rows = rest.mean(axis=0, keepdims=True), np.flatnonzero(is_on)
+                inliers[index] = inliers[index].copy()
+                inliers[index][rows[cdist(middle, points[rows])[0] > _BLEED_FROM * np.median(cdist(middle, rest))]] = (
+                    False
+                )
+        return replace(self, inliers=inliers)
 
     def divided(self, index: int, shares: Indices) -> Instances:
         """Share 0 keeps the cluster's place and the others come last, with its label. A point of share -1, like a pixel

@@ -17,7 +17,6 @@ _SHARES = golden_shares(40)
 _STRAYS = 2  # of those samples, which may lie anywhere
 _ON, _BESIDE = 0.3, 0.5  # shares of an object that must lie over its support, and before a wall
 _MARGIN = 0.01  # metres beyond a surface's outline, which was drawn through the middles of its cells
-_REACH = 4.0  # radii from an object's points, beyond which a wall means nothing to its body
 
 
 class Placement(NamedTuple):
@@ -25,6 +24,9 @@ class Placement(NamedTuple):
 
     support: Array | None
     walls: Sequence[Array] = ()
+
+    def planes_besides(self, floor: Array | None) -> list[Array]:
+        return [*self.walls, *([] if self.support is None or self.support is floor else [self.support])]
 
 
 def samples_of(clusters: Sequence[Array]) -> Array:
@@ -58,12 +60,11 @@ def placements(samples: Array, surfaces: Surfaces, table: Array | None, view: Vi
         return [Placement(plane) for plane in planes]
     above, over, tolerances = _relations(samples, surfaces.items)
     below = -above[..., ::-1] - np.array([each.thickness for each in surfaces.items])[:, None, None]
-    reach = _REACH * np.sqrt(samples.var(axis=1).sum(axis=1))
     walls: list[list[Array]] = [[] for _ in planes]
     for is_front, gaps in ((True, above), (False, below)):
         # One that lies flat against a surface might be on either side of it.
         is_clear = (gaps[..., _STRAYS] > -tolerances) & (gaps[..., -1 - 3 * _STRAYS] > 2 * tolerances)
-        for row, k in np.argwhere(is_clear & (over > _BESIDE) & (gaps[..., _STRAYS] < reach)).tolist():
+        for row, k in np.argwhere(is_clear & (over > _BESIDE)).tolist():
             surface, support = surfaces.items[row], planes[k]
             wall = surface.plane if is_front else -surface.plane - [0, 0, 0, surface.thickness]
             if support is None or wall[:3] @ support[:3] < LEVEL:

@@ -139,11 +139,14 @@ class Pipeline:
         tracker.config, tracker.fit_config = config.tracking, config.fit
         is_paper = config.fit.method == "paper"
         tracker.parts_config = config.parts if config.parts.enabled and not is_paper else None
-        view, plane = None if is_paper else observation.view, self._scenery.table
+        view, plane = None if is_paper else observation.view, self._scenery.floor
         instances = Instances.of(found.clusters, found.labels, view, plane, may_split=not config.tracking.trust_labels)
         instances = tracker.regrouped(instances, now, plane)
         own = [instances.own_points(index) for index in range(len(instances.clusters))]
         placements = self._scenery.placements(own, observation)
+        if any(around := [each.planes_besides(plane) for each in placements]):
+            instances = instances.clear_of(around)
+            own = [instances.own_points(k) if around[k] else points for k, points in enumerate(own)]
         tracks = tracker.update(
             own,
             now,

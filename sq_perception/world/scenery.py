@@ -46,6 +46,8 @@ def _shares(surfaces: Sequence[Surface], background: Array) -> Array:
 class Scenery:
     def __init__(self) -> None:
         self.table: Array | None = None
+        self.floor: Array | None = None
+        """The lowest plane that carries an object; most often the table."""
         self._known = Surfaces()
         self._resting: Array | None = None
         """The plane that the objects rest on, by their nearest background alone."""
@@ -67,7 +69,7 @@ class Scenery:
         if config.table != self._settings:
             self._known, self._censuses, self._settings = Surfaces(), {}, config.table
         if not config.table.detect:
-            self.table, self._placed = given, {}
+            self.table, self.floor, self._placed = given, given, {}
             return
         background = np.vstack([each.segmentation.background for each in observations])
         clusters = [points for each in observations for points in each.segmentation.clusters if len(points)]
@@ -85,7 +87,7 @@ class Scenery:
         up = np.array(config.table.up) / np.linalg.norm(config.table.up) if config.table.up else up
         for each in whole:
             self._look(each, up)
-        self.table = self._main_support(clusters) if given is None else given
+        self._choose_table(clusters, given)
 
     def placements(self, clusters: Sequence[Array], observation: Observation) -> list[Placement]:
         """Of one camera's clusters; the same while none of them moves."""
@@ -122,12 +124,17 @@ class Scenery:
         self._censuses = dict([*self._censuses.items(), (camera, census)][-_MOST_CAMERAS:])
         self._known = found if is_camera_frame(view) else joined(self._known, found, view)
 
-    def _main_support(self, clusters: Sequence[Array]) -> Array | None:
+    def _choose_table(self, clusters: Sequence[Array], given: Array | None) -> None:
         """The plane that the objects rest on, unless it is a wall or cuts across the surfaces that carry them."""
-        plane = self._resting
-        if plane is not None and self.up is not None and plane[:3] @ self.up < LEVEL:
-            plane = None
-        if not clusters or (plane is not None and any(each.lies_in(plane) for each in self.surfaces)):
-            return plane
-        carrying = Counter(each for each in supports(samples_of(clusters), self._known) if each is not None)
-        return carrying.most_common(1)[0][0].plane if carrying else plane
+        found = supports(samples_of(clusters), self._known) if clusters and self.surfaces else []
+        carrying, table = Counter(each for each in found if each is not None), given
+        if table is None:
+            table = self._resting
+            if table is not None and self.up is not None and table[:3] @ self.up < LEVEL:
+                table = None
+            if carrying and (table is None or not any(each.lies_in(table) for each in self.surfaces)):
+                table = carrying.most_common(1)[0][0].plane
+        self.table = self.floor = table
+        for each in carrying:
+            if self.floor is not None and not each.lies_in(self.floor) and heights(self.floor, each.centre)[0] < 0:
+                self.floor = each.plane

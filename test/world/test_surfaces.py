@@ -111,6 +111,14 @@ def test_a_wall_is_no_support_but_bounds_what_hangs_before_it(settings):
     assert span(body(item), axis)[1] < limit + 0.005 and span(item.envelope(), axis)[1] < limit + 0.01
 
 
+def test_a_masks_rim_on_the_wall_behind_does_not_stretch_the_envelope():
+    depth, mask = stereo_frame(LEVEL, [shifted(CAN, 0, 0.12, 0)], np.random.default_rng(0), [BACK])
+    rows, columns = np.nonzero(mask)
+    mask[rows.min() - 8 : rows.min() + 2, columns.min() + 8 : columns.max() - 8] = 1
+    (item,) = World().update(depth, LEVEL.intrinsics, mask, 0.0, LEVEL.camera_to_world)
+    assert item.points[:, 1].max() < 0.2 - 0.005
+
+
 @pytest.mark.parametrize("up", [[0.0, 0.0, 0.0], [0.0, 1.0], [0.0, 0.0, float("nan")]])
 def test_up_must_be_a_direction(up):
     with pytest.raises(ConfigError, match="up"):
