@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from scipy.spatial import ConvexHull
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.sampling import cube_grid
+
+CUBE = np.array(list(product((-1.0, 1.0), repeat=3)))
 
 _BLOCK = 4096
 _MOST_TICKS = 60  # along one side of a sampled shape

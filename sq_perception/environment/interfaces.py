@@ -37,6 +37,12 @@ foreach(package ament_cmake rosidl_default_generators {dependencies})
   find_package(${{package}} REQUIRED)
 endforeach()
 rosidl_generate_interfaces({name} {files} DEPENDENCIES {dependencies})
+# Most of the time goes into reading the same headers for each type. The other generators' files cannot be joined.
+foreach(kind c introspection_c fastrtps_c fastrtps_cpp)
+  if(TARGET {name}__rosidl_typesupport_${{kind}})
+    set_target_properties({name}__rosidl_typesupport_${{kind}} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 20)
+  endif()
+endforeach()
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
 """

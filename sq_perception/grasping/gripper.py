@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from sq_perception.collision.convex import CUBE
 from sq_perception.config.grasping import GraspConfig
-from sq_perception.geometry.arrays import Array
+from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.superquadric import Superquadric
 
 Frames = Array
@@ -59,18 +60,25 @@ class Gripper(NamedTuple):
 
     def solids(self, pose: Array, margin: float) -> list[Superquadric]:
         """The palm and the way that it comes; the jaws, which are both fingers and the space between; each finger."""
-        depth, finger = self.finger_depth / 2, (self.half_span - self.half_opening) / 2
-        boxes = [
-            ((0, 0, -depth - self.length / 2), (self.half_palm_width, self.half_palm_span, self.length / 2 - depth)),
-            ((0, 0, -depth), (self.half_pad, self.half_span, depth)),
-            *(((0, side * (self.half_span - finger), -depth), (self.half_pad, finger, depth)) for side in (-1, 1)),
-        ]
         solids = []
-        for centre, size in boxes:
+        for centre, size in self._boxes:
             moved = pose.copy()
             moved[:3, 3] += pose[:3, :3] @ centre
             solids.append(Superquadric(np.add(size, margin), (0, 0), moved))
         return solids
+
+    def corners(self, pose: Array) -> list[Array]:
+        """Of the first two of those."""
+        return [transform_points(pose, CUBE * size + centre) for centre, size in self._boxes[:2]]
+
+    @property
+    def _boxes(self) -> list[tuple[tuple[float, ...], tuple[float, ...]]]:
+        depth, finger = self.finger_depth / 2, (self.half_span - self.half_opening) / 2
+        return [
+            ((0, 0, -depth - self.length / 2), (self.half_palm_width, self.half_palm_span, self.length / 2 - depth)),
+            ((0, 0, -depth), (self.half_pad, self.half_span, depth)),
+            *(((0, side * (self.half_span - finger), -depth), (self.half_pad, finger, depth)) for side in (-1, 1)),
+        ]
 
 
 def grasp_in_tool(config: GraspConfig) -> Array:

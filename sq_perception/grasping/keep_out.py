@@ -1,13 +1,13 @@
 """Where a motion planner lets no hand go: into the envelopes, save that the fingers may enter the target's."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from sq_perception.collision.convex import Body
+from sq_perception.collision.convex import Body, are_within
 from sq_perception.geometry.arrays import Array, transform_points
-from sq_perception.grasping.gripper import ORIGIN, Frames, Gripper, Y
+from sq_perception.grasping.gripper import ORIGIN, Frames, Gripper, Y, as_pose
 from sq_perception.grasping.seen import in_cube
 from sq_perception.grasping.sweeps import Sweep
 
@@ -18,6 +18,8 @@ _SPACING, _WIDER, _MARGIN = 0.004, 0.01, 0.0015
 class Envelopes(NamedTuple):
     target: Body
     others: Sequence[Body]
+    farther: Callable[[Array], Sequence[Body]] = lambda _: ()
+    """Those beyond the others that may reach the hull of these points. They are made only when a hand gets so far."""
 
 
 class KeepOut:
@@ -31,7 +33,7 @@ class KeepOut:
             if within.any():
                 fine = body.samples(_SPACING)
                 points.append(fine.compress(in_cube(fine, centre, near + _WIDER), axis=0))
-        self._target, self._half_opening = envelopes.target, gripper.half_opening
+        self._target, self._farther, self._gripper = envelopes.target, envelopes.farther, gripper
         self.others = Sweep(gripper, centre, np.vstack(points))
         self._own = Sweep(gripper.without_fingers, centre, envelopes.target.samples(_SPACING))
 
@@ -40,9 +42,13 @@ class KeepOut:
         others = self.others.gaps(frames, limit)
         return np.minimum(np.minimum(others.hand, others.jaws), self._own.gaps(frames, limit).hand) - _MARGIN
 
+    def clears_the_farther(self, frame: Array) -> bool:
+        boxes = self._gripper.corners(as_pose(frame))
+        return not any(are_within(boxes, body.corners, 0.0) for body in self._farther(np.vstack(boxes)))
+
     def finger_depths(self, frames: Frames) -> Array:
         """How deep the open fingers' tips are in the target's envelope, where its hidden side may be; 0 outside."""
-        across = self._half_opening * frames[:, Y]
+        across = self._gripper.half_opening * frames[:, Y]
         tips = transform_points(
             np.linalg.inv(self._target.pose), np.vstack([frames[:, ORIGIN] + across, frames[:, ORIGIN] - across])
         )

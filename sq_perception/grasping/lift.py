@@ -13,7 +13,12 @@ _STEPS = np.arange(1, 5) / 4
 _BACKWARDS = np.cos(np.radians(2))
 
 
-def can_lift(scene: GraspScene, frame: Array) -> bool:
+def is_feasible(scene: GraspScene, frame: Array) -> bool:
+    """The tests that are too slow for every candidate."""
+    return (scene.keep_out is None or scene.keep_out.clears_the_farther(frame)) and _can_lift(scene, frame)
+
+
+def _can_lift(scene: GraspScene, frame: Array) -> bool:
     """Along the support's normal. Without one the hand goes back the way it came, which is free."""
     if scene.support_plane is None or -frame[Z] @ (up := scene.support_plane[:3]) > _BACKWARDS:
         return True

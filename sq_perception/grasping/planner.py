@@ -15,7 +15,7 @@ from sq_perception.grasping.closing import Closed
 from sq_perception.grasping.exact import made_exact
 from sq_perception.grasping.gripper import Y, as_pose
 from sq_perception.grasping.keep_out import Envelopes
-from sq_perception.grasping.lift import can_lift
+from sq_perception.grasping.lift import is_feasible
 from sq_perception.grasping.ranking import REFUSED, ranked
 from sq_perception.grasping.scene import GraspScene, Solids
 from sq_perception.grasping.search import alike, best_score, search
@@ -83,8 +83,8 @@ def grasps_in(scene: GraspScene, varied: bool = False) -> list[Grasp]:
 
     accepted: list[Grasp] = []
     refused: list[Grasp] = []
-    for grasp, lifts in islice(searched(scene), _MOST_TRIES * config.max_grasps):
-        (accepted if lifts else refused).append(grasp)
+    for grasp, feasible in islice(searched(scene), _MOST_TRIES * config.max_grasps):
+        (accepted if feasible else refused).append(grasp)
         if len(accepted) == config.max_grasps:
             break
     # A caller with no motion planner is better off with a good grasp that one would refuse than with a poor one.
@@ -96,7 +96,7 @@ def grasps_in(scene: GraspScene, varied: bool = False) -> list[Grasp]:
 
 
 def _distinct(scene: GraspScene, found: Closed, varied: bool) -> Iterator[tuple[Grasp, bool]]:
-    """Each with whether it can be lifted."""
+    """Each with whether it is feasible."""
     merits, parts = found.scores * found.allowed, scene.target.parts
     while merits.any():
         merits[row := int(merits.argmax())] = 0
@@ -107,7 +107,7 @@ def _distinct(scene: GraspScene, found: Closed, varied: bool) -> Iterator[tuple[
             frame, contacts = exact
         part = int(kernel.closest(parts, contacts[:1])[1][0]) if len(parts) > 1 else 0
         width = float((contacts[1] - contacts[0]) @ frame[Y])
-        yield Grasp(as_pose(frame), width, float(found.scores[row]), contacts, part), can_lift(scene, frame)
+        yield Grasp(as_pose(frame), width, float(found.scores[row]), contacts, part), is_feasible(scene, frame)
         merits[alike(found, row, scene.config.finger_width)] = 0
         if varied:
             merits[alike(found, row, np.inf)] *= _REPEATED

@@ -1,24 +1,27 @@
 """Ranked places for a suction cup on one object."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from sq_perception.config.suction import SuctionConfig
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.queries import kernel
 from sq_perception.geometry.sampling import thinned
+from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.grasping.chords import unit
 from sq_perception.grasping.gripper import ORIGIN, Frames, X, Y, Z, as_pose
-from sq_perception.grasping.lift import can_lift
+from sq_perception.grasping.lift import is_feasible
 from sq_perception.grasping.ranking import ranked
 from sq_perception.grasping.scene import GraspScene
 from sq_perception.grasping.score import fading, object_risk, tilt
 
 _SPREAD, _CENTRAL, _POOL = 50, 30, 800  # places that are tried, those nearest the centre of mass, and out of how many
-_MOST_POINTS = 4000
+_MOST_POINTS, _DENT_POINTS = 4000, 2000
 _ANGLES = np.arange(12) * (np.pi / 6)
 _LIP = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _PROBES = np.vstack([_LIP, 1.4 * _LIP, 0.5 * _LIP[::2]])  # in the cup's radii
@@ -27,6 +30,7 @@ _BOWL = np.column_stack([_PLANE, _PROBES**2, _PROBES.prod(axis=1)])
 _BEND = np.radians(14)  # by which a cup may be set askew, to come from a better side
 _STAND_OFF = 0.5  # cup diameters behind the lip, from where on the tool must be clear
 _LEAKY = 0.25  # odds of a leak
+_LEAK_WEIGHT = 4.0  # the best of many places is often one whose flaw went unseen
 _GRAVITY, _FRICTION = 9.81, 0.5
 
 
@@ -49,10 +53,8 @@ class Seals(NamedTuple):
     """Of the solids from a plane, along the lip."""
     warp: Array
     """The same of the seen points, smoothed."""
-    rough: Array
-    """Their scatter about that."""
-    misfit: Array
-    """Theirs from the solids."""
+    dent: Array
+    """How far the deepest points under the cup and around it lie within the solids, beyond the mean."""
 
 
 def suction_in(scene: GraspScene, points: Array, cup: SuctionConfig) -> list[Suction]:
@@ -67,7 +69,7 @@ def suction_in(scene: GraspScene, points: Array, cup: SuctionConfig) -> list[Suc
     behind[:, ORIGIN] -= _STAND_OFF * cup.cup_diameter * approaches
     hit = _hit_odds(scene, behind)
     merits = scene.is_in_cone(frames) / (
-        (1 + hit) * (1 + _leak_odds(scene, seals, cup)) * (1 + _drop_odds(scene, frames, seals, cup))
+        (1 + hit) * (1 + _LEAK_WEIGHT * _leak_odds(scene, seals, cup)) * (1 + _drop_odds(scene, frames, seals, cup))
     )
     is_accepted = scene.keep_out.gaps(frames, 0.1 * cup.cup_diameter) >= 0 if scene.keep_out else merits > 0
     accepted: list[Suction] = []
@@ -76,7 +78,7 @@ def suction_in(scene: GraspScene, points: Array, cup: SuctionConfig) -> list[Suc
         if not merits[row := int((merits * (1 + is_accepted)).argmax())]:
             break
         found = Suction(as_pose(frames[row]), float(merits[row]))
-        (accepted if is_accepted[row] and can_lift(scene, behind[row]) else refused).append(found)
+        (accepted if is_accepted[row] and is_feasible(scene, behind[row]) else refused).append(found)
         merits[np.linalg.norm(seals.contacts - seals.contacts[row], axis=1) < cup.cup_diameter / 2] = 0
     return ranked(accepted, refused)
 
@@ -91,8 +93,7 @@ def seals_on(scene: GraspScene, points: Array, radius: float) -> Seals:
     lip = kernel.closest(parts, probes[:, : len(_LIP)].reshape(-1, 3))[0][0].reshape(len(places), -1) / radius
     tree = cKDTree(points, compact_nodes=False, balanced_tree=False)
     local = (points[tree.query(probes)[1]] - places[:, None]) @ frames[:, :ORIGIN].swapaxes(1, 2) / radius
-    heights = local[..., Z]
-    bowls = heights @ np.linalg.pinv(_BOWL).T
+    bowls = local[..., Z] @ np.linalg.pinv(_BOWL).T
     level = bowls[:, 2] + (bowls[:, 3] + bowls[:, 4]) / 2  # of the lip
     return Seals(
         places + radius * level[:, None] * normals,
@@ -100,9 +101,15 @@ def seals_on(scene: GraspScene, points: Array, radius: float) -> Seals:
         np.linalg.norm(local[..., :Z] - _PROBES, axis=2).max(axis=1),
         np.abs(lip - lip @ (_PLANE[: len(_LIP)] @ np.linalg.pinv(_PLANE[: len(_LIP)]))).max(axis=1),
         np.hypot(bowls[:, 3] - bowls[:, 4], bowls[:, 5]) / 2,
-        (heights - bowls @ _BOWL.T).std(axis=1),
-        np.sqrt(((heights[:, : len(_LIP)] + lip) ** 2).mean(axis=1)),
+        _dents(parts, thinned(points, _DENT_POINTS), places, 1.6 * radius) / radius,
     )
+
+
+def _dents(parts: Sequence[Superquadric], points: Array, places: Array, reach: float) -> Array:
+    """A probe's nearest point is on a hole's rim, so the probes miss it."""
+    depths, near = -kernel.closest(parts, points)[0][0], cdist(places, points) < reach
+    deepest = np.partition(np.where(near, depths, depths.min()), -2, axis=1)[:, -2]
+    return np.maximum(deepest - near @ depths / np.maximum(near.sum(axis=1), 1), 0)
 
 
 def _leak_odds(scene: GraspScene, seals: Seals, cup: SuctionConfig) -> Array:
@@ -111,13 +118,8 @@ def _leak_odds(scene: GraspScene, seals: Seals, cup: SuctionConfig) -> Array:
     noises = [
         view.sensor.depth_error(float(np.linalg.norm(view.viewpoint - scene.target.centre))) for view in scene.views
     ]
-    rough = max(limit, 0.65 * min(noises, default=0.0) / radius)
-    logit = (
-        7.1 * seals.bare
-        + 2.8 * seals.sag / limit
-        + (1.1 * seals.warp + 1.65 * seals.rough + 0.2 * seals.misfit) / rough
-        - 6.4
-    )
+    blur = max(limit, 0.65 * min(noises, default=0.0) / radius)
+    logit = 7.4 * seals.bare + 3.3 * seals.sag / limit + (seals.warp + 0.65 * seals.dent) / blur - 7.2
     return np.exp(np.where(logit < np.log(_LEAKY), logit, np.inf))
 
 
@@ -131,7 +133,7 @@ def _drop_odds(scene: GraspScene, frames: Frames, seals: Seals, cup: SuctionConf
         load * np.sqrt(np.abs(slope * (2 - slope))) / _FRICTION,
     )
     askew = 1 + np.einsum("nd,nd->n", frames[:, Z], seals.normals)
-    return peel**2 + 0.2 * slide**2 + 0.2 * slope + 4 * askew + object_risk(scene)
+    return peel**2 + 0.2 * slide**2 + 0.05 * slope + 4 * askew + object_risk(scene)
 
 
 def _hit_odds(scene: GraspScene, frames: Frames) -> Array:

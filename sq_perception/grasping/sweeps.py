@@ -47,7 +47,7 @@ class Sweep:
         self._values.T[:] = np.transpose(values)
         self._blocks = None if _native is None else _native.blocks(self._points, self._values)
 
-    def gaps(self, frames: Frames, limit: float, blur: float = 1.0, gripper: Gripper | None = None) -> Gaps:
+    def gaps(self, frames: Frames, limit: float, blur: float = 1e-9, gripper: Gripper | None = None) -> Gaps:
         """No gap is over `limit`. A weight counts by a ramp of width `blur` across the hand's surface."""
         gripper = gripper or self._gripper
         if self._blocks is None:

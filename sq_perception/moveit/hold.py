@@ -8,11 +8,10 @@ import numpy as np
 
 from sq_perception.collision.convex import are_within, swept
 from sq_perception.config.grasping import GraspConfig
-from sq_perception.geometry.arrays import Array, transform_points
+from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.planes import heights
 from sq_perception.grasping.gripper import Gripper
 from sq_perception.moveit.contacts import Pair, pairs
-from sq_perception.moveit.shapes import CUBE
 
 Pieces = Sequence[Array]
 """The corners of each convex piece."""
@@ -71,8 +70,7 @@ class Hold:
 
 def hand_boxes(pose: Array, gripper: GraspConfig) -> Pieces:
     """The palm and the jaws, with the grasp's frame at `pose`."""
-    hand = Gripper.of(gripper)._replace(length=gripper.finger_depth + gripper.palm_depth)
-    return [transform_points(box.pose, CUBE * box.size) for box in hand.solids(pose, 0.0)[:2]]
+    return Gripper.of(gripper)._replace(length=gripper.finger_depth + gripper.palm_depth).corners(pose)
 
 
 def middle_of(pieces: Pieces) -> Array:

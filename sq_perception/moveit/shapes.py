@@ -1,17 +1,14 @@
 """An object as the planning scene has it: its envelope's meshes, or a primitive around each part."""
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from sq_perception.collision.convex import Convex
+from sq_perception.collision.convex import CUBE, Convex
 from sq_perception.collision.envelope import Envelope
 from sq_perception.collision.primitives import box_around, cylinder_around, sphere_around
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.superquadric import Superquadric
-
-CUBE = np.array(list(product((-1.0, 1.0), repeat=3)))
 
 _HALF_SIDE = np.pi / 16
 _RING = np.exp(2j * _HALF_SIDE * np.arange(16)).view(float).reshape(-1, 2) / np.cos(_HALF_SIDE)

@@ -4,9 +4,9 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from sq_perception import Superquadric
-from sq_perception.collision.convex import Convex, are_within
+from sq_perception.collision.convex import CUBE, Convex, are_within
 from sq_perception.geometry.arrays import transform_points
-from sq_perception.moveit.shapes import CUBE, Primitive
+from sq_perception.moveit.shapes import Primitive
 
 
 def test_the_gap_between_hulls_is_that_between_the_boxes():

@@ -5,12 +5,11 @@ import pytest
 from test_grasps_in_views import TABLE, box, show
 
 from sq_perception import World
-from sq_perception.collision.convex import Body, Convex, are_within
+from sq_perception.collision.convex import CUBE, Body, Convex, are_within
 from sq_perception.errors import ConfigError
 from sq_perception.grasping import GraspConfig, plan_grasps
 from sq_perception.grasping.keep_out import Envelopes
 from sq_perception.moveit.hold import hand_boxes
-from sq_perception.moveit.shapes import CUBE
 
 BLOCK = box((0.02, 0.025, 0.04))
 
@@ -79,3 +78,12 @@ def test_a_fit_is_trusted_less_far_from_its_points_and_once_they_are_seen_gone()
         plan_grasps(item.solids, [], TABLE, points=item.points, views=each.snapshot.views) for each in (world, emptied)
     )
     assert max((grasp.score for grasp in gone), default=0) < 0.3 * there[0].score
+
+
+def test_an_envelope_that_is_made_late_counts_too():
+    own = envelope(BLOCK, 0.0)
+    free, refused = (
+        plan_grasps(BLOCK, [], TABLE, envelopes=Envelopes(own, [], lambda _, late=late: late))[0].score
+        for late in ([], [envelope(BLOCK, 0.06)])
+    )
+    assert refused < 0.7 * free

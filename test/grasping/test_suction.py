@@ -29,7 +29,8 @@ def test_a_carton_too_wide_for_the_fingers_is_held_over_its_centre_of_mass():
 
 
 def test_scores_prefer_a_flat_face_and_nothing_on_top():
-    world, rod = World(), placed(Superquadric((0.013, 0.013, 0.05), (0.6, 1.0)), x=0.15, tilt=np.pi / 2)
+    world = World(Config().updated({"grasping.max_approach_angle": 0.5}))  # the rod's round end would seal
+    rod = placed(Superquadric((0.013, 0.013, 0.05), (0.6, 1.0)), x=0.15, tilt=np.pi / 2)
     lid = box((0.025, 0.025, 0.015), x=0.04, z=0.075)
     items = show(world, [CARTON], [lid], [rod])
     carton, on_top, thin = (max((each.score for each in world.plan_suction(item.id)), default=0) for item in items)

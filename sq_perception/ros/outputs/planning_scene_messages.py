@@ -8,9 +8,10 @@ from moveit_msgs.msg import AllowedCollisionEntry, AllowedCollisionMatrix, Colli
 from scipy.linalg import null_space
 from shape_msgs.msg import Mesh, MeshTriangle, Plane, SolidPrimitive
 
+from sq_perception.collision.convex import CUBE
 from sq_perception.geometry.arrays import Array, Indices, transform_points
 from sq_perception.moveit.contacts import Matrix
-from sq_perception.moveit.shapes import CUBE, Primitive, Shape
+from sq_perception.moveit.shapes import Primitive, Shape
 from sq_perception.moveit.sync import Change, SolidObject
 from sq_perception.ros.messages import pose_message
 from sq_perception.ros.reading import pose_matrix
