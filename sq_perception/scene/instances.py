@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from sq_perception.geometry.arrays import Array, Indices, Mask, pieces
 from sq_perception.geometry.planes import heights
-from sq_perception.geometry.sampling import spread, thinned
+from sq_perception.geometry.sampling import spread
 from sq_perception.scene.patches import Patches, find_patches, patches_under
 from sq_perception.view.view import Box, Space, View
 
@@ -19,7 +19,7 @@ _LEAST_INLIERS = 0.25  # of a cluster; with fewer its surface is too rough or to
 _LARGE, _LARGE_SHARE, _SMALL = 1000, 0.1, 60  # points that make an object of their own; as a share, at least _SMALL
 _BLIND_SHARE = 0.4  # where no background tells a second object from the bleed of a mask
 _APART, _STRAY, _FAR = 0.3, 0.8, 1.5  # radii of the larger piece
-_MOST_BLEED, _BLEED_FROM = 0.3, 2.5  # of a cluster's points; times their usual distance from its middle
+_BLEED_FROM = 2.5  # times the usual distance of an object's points from their middle
 _DEEP = 1.0  # widths of a mask, as from the near wall of a cup to the far one
 
 
@@ -57,20 +57,21 @@ class Instances:
         points, inliers = self.clusters[index], self.inliers[index]
         return points if inliers.all() else points.compress(inliers, axis=0)
 
-    def clear_of(self, planes: Sequence[Sequence[Array]]) -> Instances:
-        """Without each mask's bleed: what lies on the planes around its object, and far from the rest of it."""
-        inliers = list(self.inliers)
-        for index, (points, around) in enumerate(zip(self.clusters, planes, strict=True)):
-            if self.view is None or not around:
-                continue
-            is_on = inliers[index] & (heights(np.array(around), points).min(axis=0) < self.view.tolerance_at(points[0]))
-            if 0 < np.count_nonzero(is_on) < _MOST_BLEED * np.count_nonzero(inliers[index]):
-                rest = thinned(points.compress(inliers[index] & ~is_on, axis=0), 200)
-                middle, rows = rest.mean(axis=0, keepdims=True), np.flatnonzero(is_on)
-                inliers[index] = inliers[index].copy()
-                inliers[index][rows[cdist(middle, points[rows])[0] > _BLEED_FROM * np.median(cdist(middle, rest))]] = (
-                    False
-                )
+    def clear_of(self, planes: Sequence[Sequence[Array]], samples: Array) -> Instances:
+        """Without each mask's bleed: what lies on the planes around its object, and far from the rest of it.
+
+        samples: (K, N, 3), of each cluster's own points.
+        """
+        middles = np.ones((1, samples.shape[1])) @ samples / samples.shape[1]
+        offsets, inliers = samples - middles, list(self.inliers)
+        squares = np.sort(np.einsum("knd,knd->kn", offsets, offsets), axis=1)
+        limits = _BLEED_FROM**2 * squares[:, samples.shape[1] // 2]
+        for index in np.flatnonzero(squares[:, -1] > limits).tolist():
+            if self.view is not None and planes[index]:
+                points, inliers[index] = self.clusters[index], inliers[index].copy()
+                far = np.flatnonzero(cdist(middles[index], points, "sqeuclidean")[0] > limits[index])
+                gaps = heights(np.array(planes[index]), points[far]).min(axis=0)
+                inliers[index][far[gaps < self.view.tolerance_at(middles[index, 0])]] = False
         return replace(self, inliers=inliers)
 
     def divided(self, index: int, shares: Indices) -> Instances:

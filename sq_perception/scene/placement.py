@@ -13,7 +13,7 @@ from sq_perception.view.view import View
 
 LEVEL = 0.85
 """The cosine of the steepest slope that carries anything."""
-_SHARES = golden_shares(40)
+SAMPLES = 40
 _STRAYS = 2  # of those samples, which may lie anywhere
 _ON, _BESIDE = 0.3, 0.5  # shares of an object that must lie over its support, and before a wall
 _MARGIN = 0.01  # metres beyond a surface's outline, which was drawn through the middles of its cells
@@ -29,9 +29,9 @@ class Placement(NamedTuple):
         return [*self.walls, *([] if self.support is None or self.support is floor else [self.support])]
 
 
-def samples_of(clusters: Sequence[Array]) -> Array:
+def samples_of(clusters: Sequence[Array], count: int = SAMPLES) -> Array:
     """(K, N, 3), of clusters that are not empty."""
-    chosen = (_SHARES * [[len(points)] for points in clusters]).astype(np.intp)
+    chosen = (golden_shares(count) * [[len(points)] for points in clusters]).astype(np.intp)
     return np.array([points.take(rows, axis=0) for points, rows in zip(clusters, chosen, strict=True)])
 
 

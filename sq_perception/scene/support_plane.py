@@ -1,6 +1,7 @@
 """Find the surface that segmented objects stand on."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -56,15 +57,27 @@ def find_support_plane(
     return plane
 
 
-def still_holds(plane: Array, background: Array, tolerance: float) -> bool:
-    """Whether much of the background lies on the plane, as closely as a new fit would. Quick to tell."""
-    misses = heights(plane, background)
-    misses = misses[np.abs(misses) < tolerance]
-    if len(misses) < max(_MIN_POINTS, len(background) / 3):
-        return False
-    return bool(
-        abs(misses.sum()) < len(misses) * tolerance / 10 and misses @ misses < len(misses) * (tolerance / 3) ** 2
-    )
+class Misses(NamedTuple):
+    """Of the background that lies on a plane, in tolerances. Quick to tell."""
+
+    share: float
+    mean: float
+    square: float
+
+    @classmethod
+    def of(cls, plane: Array, background: Array, tolerance: float) -> "Misses":
+        misses = heights(plane, background)
+        misses = misses[np.abs(misses) < tolerance] / tolerance
+        if (count := len(misses)) < _MIN_POINTS:
+            return cls(0.0, np.inf, np.inf)
+        return cls(count / len(background), float(misses.sum()) / count, float(misses @ misses) / count)
+
+    def still_holds(self, first: "Misses") -> bool:
+        """Whether much lies as closely on it as a new fit would, or as much and as closely as when it was found."""
+        if self.share > 1 / 3 and abs(self.mean) < 0.1 and self.square < 1 / 9:
+            return True
+        is_alike = abs(self.share - first.share) < 0.2 * first.share and self.square < 1.2 * first.square
+        return is_alike and abs(self.mean - first.mean) < 0.1
 
 
 def _beneath(

@@ -142,11 +142,7 @@ class Pipeline:
         view, plane = None if is_paper else observation.view, self._scenery.floor
         instances = Instances.of(found.clusters, found.labels, view, plane, may_split=not config.tracking.trust_labels)
         instances = tracker.regrouped(instances, now, plane)
-        own = [instances.own_points(index) for index in range(len(instances.clusters))]
-        placements = self._scenery.placements(own, observation)
-        if any(around := [each.planes_besides(plane) for each in placements]):
-            instances = instances.clear_of(around)
-            own = [instances.own_points(k) if around[k] else points for k, points in enumerate(own)]
+        instances, own, placements = self._scenery.placed(instances, observation)
         tracks = tracker.update(
             own,
             now,

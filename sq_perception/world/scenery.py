@@ -11,8 +11,9 @@ import numpy as np
 from sq_perception.config import Config
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.planes import heights
-from sq_perception.scene.placement import LEVEL, Placement, placements, samples_of, supports
-from sq_perception.scene.support_plane import find_support_plane, still_holds
+from sq_perception.scene.instances import Instances
+from sq_perception.scene.placement import LEVEL, SAMPLES, Placement, placements, samples_of, supports
+from sq_perception.scene.support_plane import Misses, find_support_plane
 from sq_perception.scene.surface import Surface, Surfaces
 from sq_perception.scene.surfaces import find_surfaces, is_camera_frame, joined
 from sq_perception.stamps import SECOND
@@ -21,6 +22,7 @@ from sq_perception.world.observations import Observation, given_support_plane
 _REFRESH, _PAUSE = 10, SECOND // 2  # frames between checks of the table, and the least time between searches of a view
 _MOST_CAMERAS = 8
 _CHANGE, _LEAST_CHANGE = 0.25, 0.01  # of a surface's share of a view, and of the whole view
+_SAMPLES = 200  # of an object's points, among which bleed shows
 _STILL = 0.01  # metres
 
 
@@ -52,6 +54,7 @@ class Scenery:
         self._resting: Array | None = None
         """The plane that the objects rest on, by their nearest background alone."""
         self._age = self._clusters = self._stamp = 0
+        self._misses = Misses(0.0, 0.0, 0.0)
         self._settings: object = None
         self._censuses: dict[str, _Census] = {}
         self._placed: dict[str, tuple[Array, list[Placement]]] = {}
@@ -88,25 +91,34 @@ class Scenery:
         for each in whole:
             self._look(each, up)
         self._choose_table(clusters, given)
+        if self.table is not None:
+            self._misses = Misses.of(self.table, background, config.table.tolerance)
 
-    def placements(self, clusters: Sequence[Array], observation: Observation) -> list[Placement]:
-        """Of one camera's clusters; the same while none of them moves."""
-        if not self.surfaces or not clusters or not all(map(len, clusters)):
-            return [Placement(self.table)] * len(clusters)
-        samples = samples_of(clusters)
-        centres = np.ones(samples.shape[1]) @ samples / samples.shape[1]
-        before, placed = self._placed.get(observation.camera, (centres[:0], []))
+    def placed(self, instances: Instances, observation: Observation) -> tuple[Instances, list[Array], list[Placement]]:
+        """The instances without their bleed, their own points, and their placements, which last until one moves."""
+        own = [instances.own_points(index) for index in range(len(instances.clusters))]
+        before, placed = self._placed.get(observation.camera, (np.empty((0, 3)), []))
+        around = [each.planes_besides(self.floor) for each in placed]
+        is_open = (
+            len(self.surfaces) == 1 and len(placed) == len(own) and all(each.support is self.table for each in placed)
+        )
+        if not self.surfaces or not own or not all(map(len, own)) or (is_open and not any(around)):
+            return instances, own, [Placement(self.table)] * len(own)
+        samples = samples_of(own, _SAMPLES)
+        centres = np.ones(_SAMPLES) @ samples / _SAMPLES
         if len(before) != len(centres) or np.abs(centres - before).max() > _STILL:
-            placed = placements(samples, self._known, self.table, observation.view)
+            placed = placements(samples[:, :SAMPLES], self._known, self.table, observation.view)
+            around = [each.planes_besides(self.floor) for each in placed]
             self._placed[observation.camera] = centres, placed
-        return placed
+        if any(around):
+            rough, instances = instances.inliers, instances.clear_of(around, samples)
+            own = [own[k] if kept is rough[k] else instances.own_points(k) for k, kept in enumerate(instances.inliers)]
+        return instances, own, placed
 
     def _holds(self, whole: Sequence[Observation], background: Array, config: Config) -> bool:
-        if self.table is not None and still_holds(self.table, background, config.table.tolerance):
-            return True
-        # In a shelf or a bin the table is only a small part of the view. A camera's own frame may drift slowly.
-        steady = [each for each in whole if each.view is not None and not is_camera_frame(each.view)]
-        return bool(steady) and all(self._censuses[each.camera].holds(each.segmentation.background) for each in steady)
+        if self.table is not None:
+            return Misses.of(self.table, background, config.table.tolerance).still_holds(self._misses)
+        return bool(whole) and all(self._censuses[each.camera].holds(each.segmentation.background) for each in whole)
 
     def _look(self, observation: Observation, up: Array | None) -> None:
         camera, view, background = observation.camera, observation.view, observation.segmentation.background
