@@ -11,14 +11,16 @@ from scipy.spatial.distance import cdist
 
 from sq_perception.geometry.arrays import Array, Indices, Mask, pieces
 from sq_perception.geometry.planes import heights
-from sq_perception.geometry.sampling import spread
+from sq_perception.geometry.sampling import spread, thinned
 from sq_perception.scene.patches import Patches, find_patches, patches_under
+from sq_perception.scene.surface import Surface
 from sq_perception.view.view import Box, Space, View
 
 _LEAST_INLIERS = 0.25  # of a cluster; with fewer its surface is too rough or too sparse to be cleaned
 _LARGE, _LARGE_SHARE, _SMALL = 1000, 0.1, 60  # points that make an object of their own; as a share, at least _SMALL
 _BLIND_SHARE = 0.4  # where no background tells a second object from the bleed of a mask
 _APART, _STRAY, _FAR = 0.3, 0.8, 1.5  # radii of the larger piece
+_ON_WALL = 0.7  # of a piece's points
 _BLEED_FROM = 2.5  # times the usual distance of an object's points from their middle
 _DEEP = 1.0  # widths of a mask, as from the near wall of a cup to the far one
 
@@ -73,6 +75,17 @@ class Instances:
                 gaps = heights(np.array(planes[index]), points[far]).min(axis=0)
                 inliers[index][far[gaps < self.view.tolerance_at(middles[index, 0])]] = False
         return replace(self, inliers=inliers)
+
+    def without_scraps(self, walls: Sequence[Surface]) -> Instances:
+        """A piece that lies on a wall, and has the label of a larger cluster, is only the rim of that one's mask."""
+        hosts = {self.labels[k]: k for k in np.argsort([len(points) for points in self.clusters]).tolist()}
+        into, inliers = list(range(len(self.clusters))), list(self.inliers)
+        for index, label in enumerate(self.labels):
+            if hosts[label] != index:
+                few = thinned(self.own_points(index), 50)
+                if any(np.count_nonzero(wall.holds(few, slack=2)) > _ON_WALL * len(few) for wall in walls):
+                    into[index], inliers[index] = hosts[label], np.zeros_like(inliers[index])
+        return self if len(set(into)) == len(into) else replace(self, inliers=inliers).joined(into)
 
     def divided(self, index: int, shares: Indices) -> Instances:
         """Share 0 keeps the cluster's place and the others come last, with its label. A point of share -1, like a pixel

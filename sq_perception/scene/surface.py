@@ -95,9 +95,9 @@ class Surface:
         """How far each point's foot lies outside it; negative inside."""
         return np.asarray(heights(self.edges, points).max(axis=0))
 
-    def holds(self, points: Array) -> Mask:
-        """Which measured points lie on it."""
-        return (np.abs(heights(self.plane, points)) < self.tolerance) & (self.beyond_edge(points) < self.tolerance)
+    def holds(self, points: Array, slack: float = 1.0) -> Mask:
+        """Which measured points lie on it, within so many tolerances."""
+        return np.maximum(np.abs(heights(self.plane, points)), self.beyond_edge(points)) < slack * self.tolerance
 
     def lies_in(self, plane: Array) -> bool:
         return bool(

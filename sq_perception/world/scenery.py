@@ -96,6 +96,8 @@ class Scenery:
 
     def placed(self, instances: Instances, observation: Observation) -> tuple[Instances, list[Array], list[Placement]]:
         """The instances without their bleed, their own points, and their placements, which last until one moves."""
+        if self.up is not None and instances.view is not None and len(set(instances.labels)) < len(instances.labels):
+            instances = instances.without_scraps([each for each in self.surfaces if each.normal @ self.up < LEVEL])
         own = [instances.own_points(index) for index in range(len(instances.clusters))]
         before, placed = self._placed.get(observation.camera, (np.empty((0, 3)), []))
         around = [each.planes_besides(self.floor) for each in placed]

@@ -119,6 +119,14 @@ def test_a_masks_rim_on_the_wall_behind_does_not_stretch_the_envelope():
     assert item.points[:, 1].max() < 0.2 - 0.005
 
 
+def test_a_scrap_of_a_mask_on_a_far_wall_is_no_second_object():
+    depth, mask = stereo_frame(LEVEL, [shifted(CAN, 0, -0.1, 0)], np.random.default_rng(0), [BACK])
+    rows, columns = np.nonzero(mask)
+    mask[rows.min() - 16 : rows.min() + 2, columns.min() : columns.max()] = 1
+    (item,) = World().update(depth, LEVEL.intrinsics, mask, 0.0, LEVEL.camera_to_world)
+    assert span(item.envelope(), 1)[1] < 0
+
+
 @pytest.mark.parametrize("up", [[0.0, 0.0, 0.0], [0.0, 1.0], [0.0, 0.0, float("nan")]])
 def test_up_must_be_a_direction(up):
     with pytest.raises(ConfigError, match="up"):
