@@ -108,3 +108,18 @@ def move(jobs: list[Job]) -> None:
     estimates = fitting.moved([shape.estimate for shape in shapes], locations)
     for job, shape, estimate, location in zip(jobs, shapes, estimates, locations, strict=True):
         job.outcome = changed(shape, estimate=estimate, doubt=shape.doubt_after(location))
+
+
+def settle(job: Job, stamp: float) -> None:
+    """Give the object its new motion, now that it is known what became of its shape."""
+    known, location, outcome = job.tracked, job.location, job.outcome
+    if job.motion is None:  # it had no shape to locate
+        step = np.append(job.cluster.units.centre - known.cluster.units.centre, np.zeros(3))
+        measurement = step[None], np.zeros((1, 6, 6)), np.array([_GUESSED / 2 * job.cluster.units.radius])
+        (known.motion,), _ = filtered([known.motion], stamp, *measurement, np.ones(1, bool))
+    elif location and outcome and outcome.is_fresh and job.shape.needs_fit(location):
+        known.motion = known.motion.doubted(stamp, is_placed=True)
+    elif job.motion is not known.motion:
+        known.motion, known.rest = job.motion, None
+        if job.motion.is_settled and location and outcome and not outcome.doubt:
+            known.rest = changed(location, evidence=changed(location.evidence, view=None))  # or it keeps a whole frame

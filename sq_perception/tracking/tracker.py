@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
@@ -19,7 +19,6 @@ from sq_perception.config.node import PartsConfig
 from sq_perception.config.tracking import TrackingConfig
 from sq_perception.errors import InputError
 from sq_perception.fitting import MORE, Estimate, FitResult, Hints, refit_as_printed
-from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array
 from sq_perception.scene.fragments import Extent
 from sq_perception.scene.instances import Instances
@@ -30,7 +29,7 @@ from sq_perception.tracking.association import assign
 from sq_perception.tracking.background_fit import Background
 from sq_perception.tracking.ids import IdPool
 from sq_perception.tracking.job import FAULTS, Job, Need, attempt, attempt_together, prepare
-from sq_perception.tracking.motion import Motion, conveyed, filtered
+from sq_perception.tracking.motion import Motion, conveyed
 from sq_perception.tracking.presence import Presence, presences
 from sq_perception.tracking.regrouping import regrouped
 from sq_perception.tracking.shape_search import fit_later, fit_now
@@ -43,7 +42,6 @@ from sq_perception.view.view import View
 _CORES = min(os.cpu_count() or 1, 4)
 _CONFIRMING = 15  # frames after which even a fragment is remembered
 _RETRY = 1.0  # seconds after which a hint that was dropped is tried again
-_CENTRE_ERROR = 0.05  # of a cluster's radius, as a measure of where its object is
 
 
 class Tracker:
@@ -160,18 +158,7 @@ class Tracker:
         self._follow(jobs)
         self._search(jobs, max_cold_fits, background)
         seen = self._conclude(jobs)
-        for index, motion in conveyed([known.motion for known in self._objects], self._stamp).items():
-            self._objects[index].motion, self._objects[index].rest = motion, None
-        unseen = [known for known in self._objects if known not in seen]
-        fitted = [known for known in seen if known.shape and known.fitted == self._stamp and known.is_confirmed]
-        for known, host in memory.absorbed(unseen, fitted, self._stamp).items():
-            if host.id is None:
-                host.id, host.age, known.id = known.id, known.age + 1, None
-            unseen.remove(known)
-            self._end(known)
-        memory.count_frame(unseen, found, view, self._stamp)
-        for known in memory.ended(unseen, self.config, self._stamp):
-            self._end(known)
+        self._remember(seen, found, view)
         return [self._track(known, job.index) for known, job in seen.items() if job.outcome is not None]
 
     @property
@@ -271,6 +258,20 @@ class Tracker:
         self._parts_config = self.parts_config
         return seen
 
+    def _remember(self, seen: Collection[Tracked], found: dict[Tracked, Presence], view: View | None) -> None:
+        for index, motion in conveyed([known.motion for known in self._objects], self._stamp).items():
+            self._objects[index].motion, self._objects[index].rest = motion, None
+        unseen = [known for known in self._objects if known not in seen]
+        fitted = [known for known in seen if known.shape and known.fitted == self._stamp and known.is_confirmed]
+        for known, host in memory.absorbed(unseen, [] if self._ids_are_labels else fitted, self._stamp).items():
+            if host.id is None:
+                host.id, host.age, known.id = known.id, known.age + 1, None
+            unseen.remove(known)
+            self._end(known)
+        memory.count_frame(unseen, found, view, self._stamp)
+        for known in memory.ended(unseen, self.config, self._stamp):
+            self._end(known)
+
     def _end(self, known: Tracked) -> None:
         self._objects.remove(known)
         known.cancel_background_fit()
@@ -285,20 +286,8 @@ class Tracker:
             known = Tracked(job.label, Motion.start(stamp, units.radius), job.cluster, stamp, stamp)
             known.silhouette_radius = units.radius
             self._objects.append(known)
-        elif job.motion is None:  # it has no shape to locate
-            step, error = (
-                np.append(units.centre - known.cluster.units.centre, np.zeros(3)),
-                _CENTRE_ERROR * units.radius,
-            )
-            (known.motion,), _ = filtered(
-                [known.motion], stamp, step[None], np.zeros((1, 6, 6)), np.array([error]), np.ones(1, bool)
-            )
-        elif job.outcome and job.outcome.is_fresh and job.location and job.shape.needs_fit(job.location):
-            known.motion = known.motion.doubted(stamp, is_placed=True)
-        elif job.motion is not known.motion:
-            known.motion, known.rest = job.motion, None
-            if job.motion.is_settled and job.location and job.outcome and not job.outcome.doubt:
-                known.rest = changed(job.location, evidence=changed(job.location.evidence, view=None))
+        else:
+            following.settle(job, stamp)
         known.cluster, known.seen, known.in_sight, known.missed, known.found_empty = job.cluster, stamp, stamp, 0, 0
         known.is_confirmed = known.is_confirmed or known.age >= _CONFIRMING or job.extent == Extent.OBJECT
         known.background_fit = job.background_fit or known.background_fit
