@@ -32,6 +32,8 @@ class Segmentation:
     owners: Indices | None = None
     """For each point of the cloud, with depth or without: 1 + the index of its cluster, or 0."""
     warnings: tuple[str, ...] = ()
+    holes: Mapping[int, float] = field(default_factory=dict)
+    """For each label of an image's mask, also one that has no cluster: the share of its pixels without depth."""
 
 
 def as_float(points: NDArray[Any]) -> Array:

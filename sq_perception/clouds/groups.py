@@ -25,6 +25,7 @@ class Groups:
         self.members: Indices = np.repeat(starts[self._runs] - places, lengths) + np.arange(lengths.sum())
         """Indices into `values`, group after group."""
         self._firsts = places[self._opens_group]
+        self.sizes: Indices = np.diff(self._firsts, append=len(self.members))
 
     def counts(self, chosen: Mask) -> Indices:
         """How many of each group's members are chosen."""

@@ -87,7 +87,9 @@ class ViewPartFitter:
         settings = problem.settings._replace(**_SETTINGS)  # type: ignore[arg-type]
         self._part = changed(self._whole, settings=settings, planes=planes)
         if evidence.sees_background:
-            self._part = changed(self._part, priors=priors.OF_A_PART)
+            self._part = changed(
+                self._part, priors=priors.modest(priors.OF_A_PART, self._rows, evidence.cluster.units.radius)
+            )
         judging = settings._replace(slide_weight=0.15, evidence=0, iterations=0, upright_depth=0)
         self._judging = changed(self._whole, settings=judging, planes=barriers, priors=problem.priors[:0])
         self.single = self._measured(estimate.candidate(evidence.cluster.units), estimate.model)

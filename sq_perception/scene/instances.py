@@ -13,6 +13,7 @@ from sq_perception.geometry.arrays import Array, Indices, Mask, pieces
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.sampling import spread, thinned
 from sq_perception.scene.patches import Patches, find_patches, patches_under
+from sq_perception.scene.prints import hosts_of
 from sq_perception.scene.surface import Surface
 from sq_perception.view.view import Box, Space, View
 
@@ -53,6 +54,9 @@ class Instances:
                 instances.inliers[index] &= (own == 0) | ((objects >= 0) if may_split else (objects == 0))
                 if may_split and objects.max() > 0:
                     instances = instances.divided(index, objects)
+        if may_split and len(clusters) > 1 and instances.view is not None:
+            hosts = hosts_of(instances.view, len(instances.clusters))
+            return instances if len(set(hosts)) == len(hosts) else instances.joined(hosts)
         return instances
 
     def own_points(self, index: int) -> Array:

@@ -99,7 +99,8 @@ def split_by_mask(image: DepthImage, pose: Array, config: InputConfig) -> tuple[
     view = View(image.depth, image.intrinsics, pose, owners.reshape(-1, width), shows_background(sample))
     clusters = pieces(view.points_at(groups.members[measured]), counts[counts > 0])
     labels = [int(label) for label in groups.labels[counts > 0].tolist()]
-    return Segmentation(clusters, labels, view.points_at(sample), owners), view
+    holes = dict(zip(map(int, groups.labels.tolist()), (1 - counts / groups.sizes).tolist(), strict=True))
+    return Segmentation(clusters, labels, view.points_at(sample), owners, holes=holes), view
 
 
 @lru_cache(maxsize=8)

@@ -39,6 +39,8 @@ class WorldObject:
     collision: CollisionConfig = field(repr=False)
     last_view: View | None = field(default=None, repr=False, kw_only=True)
     """That in which it was last seen; decimated while it is only remembered."""
+    padding: float = field(default=0.0, kw_only=True)
+    """That its envelope needs because its depth was guessed."""
     walls: Sequence[Array] = field(default=(), repr=False, kw_only=True)
     """The planes of the other surfaces that bound it, each with the object above it."""
 
@@ -80,6 +82,7 @@ class WorldObject:
 
     def fitted_envelope(self, config: CollisionConfig) -> Envelope:
         """In the object's frame, and the same until its shape is fitted again."""
+        config = replace(config, margin=min(config.margin + self.padding, 1.0)) if self.padding else config
         placement = Placement(self.support_plane, self.walls)
         return fitted_envelope(self.estimate, self.solids, self.points, self.viewpoint, placement, config)
 

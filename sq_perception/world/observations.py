@@ -9,7 +9,7 @@ import numpy as np
 from sq_perception.clouds import Cloud, Segmentation, segment_workspace, split_by_label
 from sq_perception.config import Config
 from sq_perception.errors import InputError
-from sq_perception.geometry.arrays import Array, Mask, transform_points
+from sq_perception.geometry.arrays import Array, Indices, Mask, transform_points
 from sq_perception.geometry.planes import as_plane, transform_plane
 from sq_perception.robot.removal import Removal
 from sq_perception.robot.self_filter import Remover
@@ -34,6 +34,10 @@ class Observation:
     pose: Array
     """4x4, from the frame `camera`."""
     removals: Sequence[Removal] = ()
+    mask: Indices | None = None
+    """The labels of the view's pixels, if they were given."""
+    guessed: Sequence[int] = ()
+    """The labels whose depth comes from their silhouettes."""
 
     def transformed(self, motion: Array) -> "Observation":
         return replace(
@@ -96,7 +100,8 @@ def _observe(item: Input, frame_id: str, config: Config, lookup: Lookup, remove:
     if removal and view:
         view = removal.marked(view)
     is_view, removals = config.frames.use_viewpoint, [removal] if removal else []
-    return Observation(camera, segmentation, viewpoint if is_view else None, view, item.stamp, pose, removals)
+    mask = item.mask if isinstance(item, DepthImage) and segmentation.holes else None
+    return Observation(camera, segmentation, viewpoint if is_view else None, view, item.stamp, pose, removals, mask)
 
 
 def _split(

@@ -19,6 +19,7 @@ from sq_perception.tracking.track import Track
 from sq_perception.tracking.tracked import PartsRunner
 from sq_perception.tracking.tracker import Tracker
 from sq_perception.world.cameras import Cameras
+from sq_perception.world.glass import completed, doubted
 from sq_perception.world.objects import Snapshot, WorldObject
 from sq_perception.world.observations import Input, Lookup, Observation, camera_of, observe
 from sq_perception.world.scenery import Scenery
@@ -91,6 +92,9 @@ class Pipeline:
         ]
         marks.append(time.perf_counter())
         self._scenery.update(observations, self.config)
+        for index, observation in enumerate(observations):
+            observations[index], notes = completed(observation, self._scenery.table, self.config.input)
+            warnings += notes
         marks.append(time.perf_counter())
 
         findings, stamp = _Findings(warnings), min(stamps.values())
@@ -172,6 +176,8 @@ class Pipeline:
                 last_view=instances.view,
                 walls=placements[index].walls,
             )
+            if label in observation.guessed:
+                findings.seen[track.id] = doubted(findings.seen[track.id])
             findings.warnings += [f"object {track.id} ignores the {hint}" for hint in track.result.dropped_hints]
         findings.warnings += [
             f"label {instances.labels[item.cluster]} gave no fit: {item.reason}" for item in tracker.rejected

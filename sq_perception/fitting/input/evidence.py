@@ -141,7 +141,11 @@ class Evidence:
             variance = max(min(_SHAPE_NOISE * evidence.depth_error, 1.0) ** 2, _DEPTH_VIEW["min_variance"])
             settings = problem.settings._replace(min_variance=variance, **_WHOLE_VIEW)
             silhouette = pinhole.to_fill(view.silhouette(hints.index))
-            problem = replace(problem, settings=settings, priors=priors.IN_A_WHOLE_VIEW)
+            problem = replace(
+                problem,
+                settings=settings,
+                priors=priors.modest(priors.IN_A_WHOLE_VIEW, problem.points, cluster.units.radius),
+            )
         if plane is not None:
             support = np.concatenate([support_in_view(cluster, plane, stands), contacts])
             problem = replace(problem, settings=problem.settings._replace(upright_depth=_UPRIGHT_DEPTH_IN_VIEW))

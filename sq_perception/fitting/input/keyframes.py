@@ -14,6 +14,7 @@ from scipy.spatial import cKDTree
 from sq_perception.fitting.input.cluster import Units
 from sq_perception.fitting.input.evidence import Evidence
 from sq_perception.fitting.input.free_space import free_space_of
+from sq_perception.fitting.solver import priors
 from sq_perception.fitting.solver.problem import (
     ATTRACTION,
     BARRIER,
@@ -195,8 +196,12 @@ def problem_of(keyframes: list[Keyframe], evidence: Evidence) -> Problem:
     spread = 1 + 2 * float(np.var([keyframe.side for keyframe in keyframes], axis=0).sum())  # more sides, more to go by
     silhouette[:, [BARRIER, ATTRACTION]] *= spread * stride / len(keyframes)
     settings = evidence.problem.settings._replace(evidence=evidence.problem.settings.evidence * spread)
+    rows = evidence.problem.priors
     return replace(
         evidence.problem,
+        priors=priors.modest(priors.IN_A_WHOLE_VIEW, points, evidence.cluster.units.radius)
+        if evidence.sees_background
+        else rows,
         points=points,
         planes=np.concatenate([silhouette, evidence.support]),
         settings=settings,

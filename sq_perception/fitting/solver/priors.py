@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from sq_perception.fitting.solver.problem import Prior, prior_rows
 from sq_perception.geometry.arrays import Array
 
@@ -63,3 +65,15 @@ def _in_a_whole_view(square_or_round: float, turned: float) -> Array:
 
 
 IN_A_WHOLE_VIEW, OF_A_PART = _in_a_whole_view(2.0, 6.0), _in_a_whole_view(0.8, 2.0)
+
+_NO_LARGER = prior_rows([Prior(_mix(**{size: 1}), scale=0.3, barrier=3.0) for size in ("ax", "ay", "az")])
+_CENTRE = 9  # a prior's column
+_OF_REACH, _UNSEEN = 0.8, 0.02  # a half-length is readily this share of the points' reach, and these metres more
+
+
+def modest(rows: Array, points: Array, radius: float) -> Array:
+    """With a sense of size: what is mostly hidden is little larger than its (3, N) points, which are in radii."""
+    offsets = points[:3, :256] - points[:3, :256].mean(axis=1, keepdims=True)
+    bounds = _NO_LARGER.copy()
+    bounds[:, _CENTRE] = math.log(math.sqrt(np.quantile((offsets**2).sum(axis=0), 0.95)) * _OF_REACH + _UNSEEN / radius)
+    return np.concatenate([rows, bounds])
