@@ -24,7 +24,7 @@ def first_surfaces(scans: list[Scan], pose: Array, spots: Array) -> Array:
     """For each scan and each (x, y) in the pose's frame, the least z at which a line along the approach meets it."""
     found = np.full((len(scans), len(spots)), np.inf)
     for row, scan in zip(found, scans, strict=True):
-        corners = transform_points(np.linalg.inv(pose), scan.vertices)[scan.faces]
+        corners = transform_points(np.linalg.inv(pose) @ scan.pose, scan.vertices)[scan.faces]
         flat, reach = corners[..., :2], np.abs(spots).max()
         corners = corners[((flat.min(axis=1) < reach) & (flat.max(axis=1) > -reach)).all(axis=1)]
         to_corners = corners[:, None, :, :2] - spots[:, None]
@@ -50,11 +50,10 @@ def holds(scans: list[Scan], pose: Array, target: int) -> bool:
     design = np.column_stack([radius * _RING, np.ones(len(_RING))])
     plane = np.linalg.lstsq(design, lip, rcond=None)[0]
     seals = np.abs(lip - design @ plane).max() < _CUP.max_sag * _CUP.cup_diameter
-    volumes = np.linalg.det((scans[target].vertices - pose[:3, 3])[scans[target].faces]) / 6
-    lever = (
-        np.average(scans[target].vertices[scans[target].faces].sum(axis=1) - 3 * pose[:3, 3], axis=0, weights=volumes)
-        / 4
-    )
+    vertices, faces = scans[target].mesh()
+    triangles = (vertices - pose[:3, 3])[faces]  # each spans a tetrahedron with the contact
+    volumes = np.linalg.det(triangles) / 6
+    lever = np.average(triangles.sum(axis=1), axis=0, weights=volumes) / 4
     load = 9.81 * min(_DENSITY * abs(volumes.sum()), _HEAVIEST) / (_CUP.vacuum * np.pi * radius**2)
     carries = load * np.hypot(*lever[:2]) < radius and load * np.hypot(*pose[:2, 2]) < _FRICTION
     return bool(seals and carries and abs(plane[2]) < _STROKE and np.hypot(*plane[:2]) < np.tan(_SKEW))
