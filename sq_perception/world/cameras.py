@@ -129,7 +129,8 @@ class Cameras:
         if observation.view is None:
             return observation
         view = camera.sense(observation.view, observation.pose, observation.stamp / SECOND, config)
-        motion = camera.register(view, resting, plane, observation.segmentation.background)
+        is_alone = len(self._cameras) == 1 and not camera.has_moved  # so it has nothing to disagree with
+        motion = camera.register(view, [] if is_alone else resting, plane, observation.segmentation.background)
         observation = replace(observation, view=replace(view, sensor=camera.sensor or view.sensor))
         return observation if motion is None else observation.transformed(motion)
 

@@ -58,6 +58,15 @@ def test_a_part_that_only_the_second_camera_sees_is_not_taken_for_motion():
     assert all(np.array_equal(each, history[-1]) for each in history[4:])
 
 
+def test_a_lone_fixed_camera_is_never_corrected_though_it_saw_an_object_from_another_side():
+    cell, box = Cell(), Superquadric((0.04, 0.025, 0.035), (0.1, 0.1))
+    for yaw in [0.3, 0.4, 0.5, 0.6, *[0.7] * 6]:
+        cell.show([placed(box, yaw=yaw)])
+    (item,) = cell.show([placed(box, 0.01, yaw=0.7)], frames=2)
+    assert cell.world.snapshot.views[0].sensor.misplacement == 0 and not cell.world.snapshot.camera_offsets
+    assert item.superquadric.pose[0, 3] == pytest.approx(0.01, abs=0.002)
+
+
 def test_images_that_lag_their_poses_move_nothing():
     def turned(angle):
         pose = FRONT.camera_to_world.copy()
