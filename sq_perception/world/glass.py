@@ -1,15 +1,17 @@
 """Masks that show nothing above the support get a body from their silhouettes, or else a warning."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from sq_perception.config.clouds import InputConfig
-from sq_perception.geometry.arrays import Array
+from sq_perception.geometry.arrays import Array, Mask, transform_points
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.sampling import golden_shares
 from sq_perception.scene.silhouettes import SOME_HOLES, lacks_own_depth, upright_depth
 from sq_perception.view.images import DepthImage, split_by_mask
+from sq_perception.view.view import View
 from sq_perception.world.objects import WorldObject
 from sq_perception.world.observations import Observation
 
@@ -18,7 +20,9 @@ _GUESSED = 0.25  # of a body's mean half-length: how far off a silhouette leaves
 _OWN, _FLAT = 0.45, 0.04  # shares of a mask that have depth above the support
 
 
-def completed(observation: Observation, plane: Array | None, config: InputConfig) -> tuple[Observation, list[str]]:
+def completed(
+    observation: Observation, plane: Array | None, known: Collection[WorldObject], config: InputConfig
+) -> tuple[Observation, list[str]]:
     """With depth for such masks, whose labels are then its `guessed`; and the warnings."""
     view, mask, found = observation.view, observation.mask, observation.segmentation
     if view is None or mask is None or not view.has_background:
@@ -33,6 +37,8 @@ def completed(observation: Observation, plane: Array | None, config: InputConfig
         if plane is None:
             warnings += [f"label {label} has no depth, and no support to place it on"] * (holes == 1)
         elif holes > SOME_HOLES and (1 - holes) * raised[label] < _OWN and lacks_own_depth(view, mask == label, plane):
+            if _shows_a_measured_object(view, mask == label, known):  # whose depth something has shadowed
+                continue
             if (filling := upright_depth(view, mask == label, plane)) is None:
                 warnings.append(f"label {label} has no depth of its own, and its silhouette does not tell its height")
                 continue
@@ -50,6 +56,16 @@ def completed(observation: Observation, plane: Array | None, config: InputConfig
         replace(segmentation, background=found.background),
     )
     return replace(observation, segmentation=segmentation, view=view, guessed=guessed), warnings
+
+
+def _shows_a_measured_object(view: View, pixels: Mask, known: Collection[WorldObject]) -> bool:
+    """Whether, the known object with the most skin in the mask was seen with depth."""
+    within = []
+    for item in known:
+        spots, _ = view.project(transform_points(item.estimate.pose, item.estimate.skin.points))
+        if (inside := pixels.take(spots) & (spots >= 0)).any():
+            within.append((np.count_nonzero(inside), not item.padding))
+    return bool(within) and max(within)[1]
 
 
 def doubted(item: WorldObject) -> WorldObject:

@@ -93,7 +93,9 @@ class Pipeline:
         marks.append(time.perf_counter())
         self._scenery.update(observations, self.config)
         for index, observation in enumerate(observations):
-            observations[index], notes = completed(observation, self._scenery.table, self.config.input)
+            observations[index], notes = completed(
+                observation, self._scenery.table, self._objects.values(), self.config.input
+            )
             warnings += notes
         marks.append(time.perf_counter())
 

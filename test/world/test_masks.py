@@ -30,6 +30,14 @@ def test_a_mask_in_the_shadow_of_something_else_gets_no_body():
     assert [item.label for item in see(np.where(ndimage.maximum_filter(mask == 1, 21), 0, depth), mask)[0]] == [2]
 
 
+def test_a_known_object_that_loses_its_depth_keeps_its_shape():
+    cell = Cell()
+    first = cell.show([CAN, BOX], frames=2)[1]
+    depth, mask = stereo_frame(FRONT, [CAN, BOX], cell.rng)
+    item = cell.world.update(depth * (mask != 2), FRONT.intrinsics, mask, 1.0, FRONT.camera_to_world)[1]
+    assert item.solids == first.solids and not cell.world.snapshot.warnings
+
+
 def test_a_card_stays_flat_and_is_said_to_be_in_doubt():
     card = placed(Superquadric((0.04, 0.03, 0.0005), (0.05, 0.05)), x=-0.07)
     (item, _), warnings = see(*stereo_frame(FRONT, [card, BOX], np.random.default_rng(0)))
