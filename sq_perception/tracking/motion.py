@@ -17,6 +17,7 @@ from scipy.spatial.transform import Rotation
 from sq_perception.geometry.arrays import Array, Mask
 
 _ACCELERATION = 0.15  # radii a second, gained in a second
+_SLOW = 0.35  # radii a second, to within which a rate is known before its object counts as settled
 _STRAYING = 0.1  # seconds in which an acceleration has built up an innovation
 _ANY_STATE = np.repeat([0.5, 30.0], 6)  # radii, and radii a second
 _GATE = 16.0  # chi-squared of three degrees of freedom, which chance passes once in a thousand times
@@ -94,9 +95,14 @@ def filtered(
     scores = _by_block(states, spreads + floors / 2)
     moved = np.array([motion.twist for motion in motions]).reshape(-1, 2, 3).any(axis=2)
     moves = (scores[:, 2:] > np.where(moved, _GATE / 4, _GATE)) | (moved & manoeuvres[:, None])
-    taken = states[:, :6] * (moves | (scores[:, :2] > _GATE)).repeat(3, axis=1)
+    # A shift and a turn may each be in doubt, as along a bent body, and still not both be 0.
+    offsets = (states[:, :6] * np.linalg.solve((spreads + floors / 2)[:, :6, :6], states[:, :6, None])[..., 0]).sum(
+        axis=1
+    )
+    taken = states[:, :6] * (moves.any(axis=1) | (offsets > _GATE))[:, None]
     states[:, :6] -= taken
-    settled = (np.maximum(scores.max(axis=1), surprises) < _GATE / 2) & ~moves.any(axis=1)
+    settled = (np.maximum(np.maximum(scores.max(axis=1), offsets), surprises) < _GATE / 2) & ~moves.any(axis=1)
+    settled &= spreads[:, 6:9, 6:9].trace(axis1=1, axis2=2) < (_SLOW * radii) ** 2
     rows = radii.tolist(), states, spreads, states[:, 6:] * moves.repeat(3, axis=1), moves.any(axis=1).tolist()
     return [Motion(stamp, *row) for row in zip(*rows, settled.tolist(), strict=True)], taken
 
