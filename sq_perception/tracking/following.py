@@ -9,6 +9,7 @@ from sq_perception.fitting import Cluster, Location
 from sq_perception.frozen import changed
 from sq_perception.tracking.job import Job
 from sq_perception.tracking.motion import filtered, stepped, steps_between
+from sq_perception.tracking.shape_tracker import ShapeTracker
 from sq_perception.tracking.tracked import expected_poses
 from sq_perception.view.sensor import GATE, RIPPLE
 
@@ -117,9 +118,17 @@ def settle(job: Job, stamp: float) -> None:
         step = np.append(job.cluster.units.centre - known.cluster.units.centre, np.zeros(3))
         measurement = step[None], np.zeros((1, 6, 6)), np.array([_GUESSED / 2 * job.cluster.units.radius])
         (known.motion,), _ = filtered([known.motion], stamp, *measurement, np.ones(1, bool))
-    elif location and outcome and outcome.is_fresh and job.shape.needs_fit(location):
+    elif location and outcome and _was_mistaken(job, location, outcome):
         known.motion = known.motion.doubted(stamp, is_placed=True)
-    elif job.motion is not known.motion:
+    elif job.motion is known.motion:  # held
+        known.motion = known.motion._replace(stamp=stamp)
+    else:
         known.motion, known.rest = job.motion, None
         if job.motion.is_settled and location and outcome and not outcome.doubt:
             known.rest = changed(location, evidence=changed(location.evidence, view=None))  # or it keeps a whole frame
+
+
+def _was_mistaken(job: Job, location: Location, outcome: ShapeTracker) -> bool:
+    """Whether it was measured with a shape that is being replaced, in this frame or in the background."""
+    is_waiting = (job.background_fit or job.tracked.background_fit) and job.shape.is_refuted(location)
+    return bool(outcome.is_fresh or is_waiting) and job.shape.needs_fit(location)

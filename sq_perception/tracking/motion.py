@@ -95,11 +95,11 @@ def filtered(
     scores = _by_block(states, spreads + floors / 2)
     moved = np.array([motion.twist for motion in motions]).reshape(-1, 2, 3).any(axis=2)
     moves = (scores[:, 2:] > np.where(moved, _GATE / 4, _GATE)) | (moved & manoeuvres[:, None])
+    taken = states[:, :6] * moves.repeat(3, axis=1)
     # A shift and a turn may each be in doubt, as along a bent body, and still not both be 0.
-    offsets = (states[:, :6] * np.linalg.solve((spreads + floors / 2)[:, :6, :6], states[:, :6, None])[..., 0]).sum(
-        axis=1
-    )
-    taken = states[:, :6] * (moves.any(axis=1) | (offsets > _GATE))[:, None]
+    left = states[:, :6] - taken
+    offsets = (left * np.linalg.solve((spreads + floors / 2)[:, :6, :6], left[..., None])[..., 0]).sum(axis=1)
+    taken += left * (offsets > _GATE)[:, None]
     states[:, :6] -= taken
     settled = (np.maximum(np.maximum(scores.max(axis=1), offsets), surprises) < _GATE / 2) & ~moves.any(axis=1)
     settled &= spreads[:, 6:9, 6:9].trace(axis1=1, axis2=2) < (_SLOW * radii) ** 2

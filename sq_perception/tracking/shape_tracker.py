@@ -86,7 +86,9 @@ class ShapeTracker:
         if not evidence.sees_background and self.is_refuted(location) and not is_new_side:
             return ShapeTracker.start(cluster, hints, old.config, self)
         if self.needs_fit(location):
-            return self.of(fitting.refit(old, location, cluster, hints, self.is_refuted(location)))
+            return self.of(
+                _as_found(fitting.refit(old, location, cluster, hints, self.is_refuted(location)), cluster, hints)
+            )
         if dropped := old.fitted.dropped_hints:
             fresh = ShapeTracker.start(cluster, hints, old.config, self)
             if len(fresh.estimate.fitted.dropped_hints) < len(dropped):
@@ -111,3 +113,12 @@ class ShapeTracker:
         if location.evidence.sees_background and not self.estimate.occlusion:  # an area is noisy
             return fitting.MORE**3
         return 1.0 if self.is_appearing and self._has_moved(location) else fitting.MORE
+
+
+def _as_found(estimate: Estimate, cluster: Cluster, hints: Hints) -> Estimate:
+    """An ill-suited shape is located aside from where it was fitted. The view that it has just learnt from must not
+    refute it there again."""
+    (found,) = fitting.locate([fitting.Sought(estimate, cluster, hints, estimate.pose, estimate.pose[:3, 3])], False)
+    usual, index = list(estimate.usual), found.likeness.keyframe
+    usual[index] = max(usual[index][0], found.misfit), max(usual[index][1], found.overhang)
+    return replace(estimate, usual=tuple(usual))

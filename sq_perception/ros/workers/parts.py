@@ -16,6 +16,8 @@ from sq_perception.fitting import FitResult
 
 Search = Callable[[], list[FitResult]]
 
+_NICENESS = 10  # a tenth of a busy core; any nicer, and on a loaded machine parts would take minutes
+
 
 class PartsProcess:
     """It starts with the first search, and again after it has ended."""
@@ -72,6 +74,6 @@ class PartsProcess:
 
 def _give_way(pid: int) -> None:
     """Where Linux shares time among sessions first, the session must be nice too, or it would delay the frames."""
-    os.setpriority(os.PRIO_PROCESS, pid, 19)
+    os.setpriority(os.PRIO_PROCESS, pid, _NICENESS)
     with suppress(OSError):
-        Path(f"/proc/{pid}/autogroup").write_text("19")
+        Path(f"/proc/{pid}/autogroup").write_text(str(_NICENESS))
