@@ -64,8 +64,11 @@ def _is_seen_through(known: Tracked, view: View, stamp: float) -> bool:
 def absorbed(unseen: list[Tracked], fitted: list[Tracked], stamp: float) -> dict[Tracked, Tracked]:
     """Those that would lie mostly within a shape that was just fitted, and its object. The two are one."""
     hosts: dict[Tracked, Tracked] = {}
-    for host, known in itertools.product(fitted, unseen):
-        estimate, points = host.expected(stamp), known.expected_points(stamp)[::4]
+    if not (unseen and fitted):
+        return hosts
+    estimates = {host: host.expected(stamp) for host in fitted}
+    samples = {known: known.expected_points(stamp)[::4] for known in unseen}
+    for (host, estimate), (known, points) in itertools.product(estimates.items(), samples.items()):
         centre = points.mean(axis=0)
         if math.dist(centre, estimate.pose[:3, 3]) < 2 * estimate.fitted.superquadric.size.max():
             # A shape that was cut short reaches just up to the rest of its object.

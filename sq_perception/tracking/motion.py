@@ -92,13 +92,14 @@ def filtered(
     spreads -= gains @ spreads[:, :6]
     spreads = (spreads + spreads.swapaxes(1, 2)) / 2
 
-    scores = _by_block(states, spreads + floors / 2)
+    doubts = spreads + floors / 2
+    scores = _by_block(states, doubts)
     moved = np.array([motion.twist for motion in motions]).reshape(-1, 2, 3).any(axis=2)
     moves = (scores[:, 2:] > np.where(moved, _GATE / 4, _GATE)) | (moved & manoeuvres[:, None])
     taken = states[:, :6] * moves.repeat(3, axis=1)
     # A shift and a turn may each be in doubt, as along a bent body, and still not both be 0.
     left = states[:, :6] - taken
-    offsets = (left * np.linalg.solve((spreads + floors / 2)[:, :6, :6], left[..., None])[..., 0]).sum(axis=1)
+    offsets = (left * np.linalg.solve(doubts[:, :6, :6], left[..., None])[..., 0]).sum(axis=1)
     taken += left * (offsets > _GATE)[:, None]
     states[:, :6] -= taken
     settled = (np.maximum(np.maximum(scores.max(axis=1), offsets), surprises) < _GATE / 2) & ~moves.any(axis=1)
