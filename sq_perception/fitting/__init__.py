@@ -11,6 +11,7 @@ from sq_perception.fitting.input.hints import Hints
 from sq_perception.fitting.input.keyframes import MORE, NOVEL
 from sq_perception.fitting.locate import Sought, locate, moved, unmoved
 from sq_perception.fitting.location import Location, described_by, relocated
+from sq_perception.fitting.outline import Outline, body_within
 from sq_perception.fitting.part import PartFit, PartFitter, signed_distances, upheld
 from sq_perception.fitting.refit import first_estimate, refit, refit_as_printed, renewed
 from sq_perception.fitting.result import FitResult
@@ -27,12 +28,14 @@ __all__ = [
     "FitResult",
     "Hints",
     "Location",
+    "Outline",
     "PartFit",
     "PartFitter",
     "Sought",
     "Units",
     "ViewPart",
     "ViewPartFitter",
+    "body_within",
     "described_by",
     "distances_from",
     "first_estimate",

@@ -35,10 +35,13 @@ def samples_of(clusters: Sequence[Array], count: int = SAMPLES) -> Array:
     return np.array([points.take(rows, axis=0) for points, rows in zip(clusters, chosen, strict=True)])
 
 
+def level_surfaces(surfaces: Surfaces) -> list[Surface]:
+    return [each for each in surfaces.items if surfaces.up is not None and each.normal @ surfaces.up > LEVEL]
+
+
 def supports(samples: Array, surfaces: Surfaces) -> list[Surface | None]:
     """For each object, the highest level surface under it."""
-    level = [each for each in surfaces.items if surfaces.up is not None and each.normal @ surfaces.up > LEVEL]
-    if not level:
+    if not (level := level_surfaces(surfaces)):
         return [None] * len(samples)
     above, over, tolerances = _relations(samples, level)
     is_under = (above[..., 2 * _STRAYS] > -2 * tolerances) & (over > _ON)

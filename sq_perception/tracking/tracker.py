@@ -20,6 +20,7 @@ from sq_perception.config.tracking import TrackingConfig
 from sq_perception.errors import InputError
 from sq_perception.fitting import MORE, Estimate, FitResult, Hints, refit_as_printed
 from sq_perception.geometry.arrays import Array
+from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.scene.fragments import Extent
 from sq_perception.scene.instances import Instances
 from sq_perception.scene.placement import Placement
@@ -134,6 +135,7 @@ class Tracker:
         background: Background | None = None,
         view: View | None = None,
         placements: Sequence[Placement] | None = None,
+        guesses: Sequence[Superquadric | None] = (),
     ) -> list[Track]:
         """One track for each usable cluster, in the clusters' order.
 
@@ -144,6 +146,7 @@ class Tracker:
             one, and a later update takes them up.
         view: the whole frame, in which cluster i has the owner i + 1. `World` makes one.
         placements: for each cluster its own support, in place of `support_plane`, and the walls around it.
+        guesses: for each cluster the body from which it was made, if it was not measured.
         """
         self._check(clusters, stamp, labels)
         hints = replace(Hints.of(viewpoint, support_plane), view=view)
@@ -152,6 +155,8 @@ class Tracker:
         self._stamp, self.deferred, self.warnings = float(stamp), [], []
         trusted = labels if self.config.trust_labels else None
         jobs, self.rejected = prepare(clusters, hints, trusted, self.fit_config.max_points, placements)
+        for job in [job for job in jobs if guesses and guesses[job.index]]:
+            job.hints = replace(job.hints, guess=guesses[job.index])
         found = {} if view is None else self._look(view, len(clusters), self._stamp, hints.support_plane)
         self._presences = None, {}
         jobs = assign(jobs, self._objects, found, self.config, self._stamp)

@@ -1,8 +1,8 @@
 """A frame's clouds and images, as what each camera saw in the output frame."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sq_perception.config import Config
 from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array, Indices, Mask, transform_points
 from sq_perception.geometry.planes import as_plane, transform_plane
+from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.robot.removal import Removal
 from sq_perception.robot.self_filter import Remover
 from sq_perception.stamps import SECOND
@@ -36,8 +37,8 @@ class Observation:
     removals: Sequence[Removal] = ()
     mask: Indices | None = None
     """The labels of the view's pixels, if they were given."""
-    guessed: Sequence[int] = ()
-    """The labels whose depth comes from their silhouettes."""
+    guessed: Mapping[int, Superquadric] = field(default_factory=dict)
+    """By label, the bodies that were guessed from silhouettes and give their masks' depth."""
 
     def transformed(self, motion: Array) -> "Observation":
         return replace(

@@ -94,7 +94,7 @@ class Pipeline:
         self._scenery.update(observations, self.config)
         for index, observation in enumerate(observations):
             observations[index], notes = completed(
-                observation, self._scenery.table, self._objects.values(), self.config.input
+                observation, self._scenery, self._objects.values(), self.config.input
             )
             warnings += notes
         marks.append(time.perf_counter())
@@ -159,6 +159,7 @@ class Pipeline:
             background=pace[1],
             view=instances.view,
             placements=placements,
+            guesses=[observation.guessed.get(label) for label in instances.labels],
         )
 
         estimates = tracker.estimates

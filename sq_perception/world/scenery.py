@@ -12,7 +12,7 @@ from sq_perception.config import Config
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.planes import heights
 from sq_perception.scene.instances import Instances
-from sq_perception.scene.placement import LEVEL, SAMPLES, Placement, placements, samples_of, supports
+from sq_perception.scene.placement import LEVEL, SAMPLES, Placement, level_surfaces, placements, samples_of, supports
 from sq_perception.scene.support_plane import Misses, find_support_plane
 from sq_perception.scene.surface import Surface, Surfaces
 from sq_perception.scene.surfaces import find_surfaces, is_camera_frame, joined
@@ -66,6 +66,10 @@ class Scenery:
     @property
     def up(self) -> Array | None:
         return self._known.up
+
+    @property
+    def level(self) -> list[Surface]:
+        return level_surfaces(self._known)
 
     def update(self, observations: Sequence[Observation], config: Config) -> None:
         given = given_support_plane(config)

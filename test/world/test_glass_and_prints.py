@@ -14,15 +14,49 @@ def see(depth, mask):
     return world.update(depth, FRONT.intrinsics, mask, 0.0, FRONT.camera_to_world), world.snapshot.warnings
 
 
-@pytest.mark.parametrize("body", [CAN, BALL], ids=["can", "ball"])
+CARTON = placed(Superquadric((0.035, 0.022, 0.05), (0.1, 0.1)), x=-0.06, yaw=0.6)
+TUMBLER = placed(Superquadric((0.032, 0.032, 0.055), (0.1, 1), taper=(0.15, 0.15)), x=-0.07)
+LYING = placed(Superquadric((0.025, 0.025, 0.06), (0.1, 1)), x=-0.07, tilt=np.pi / 2, yaw=0.5)
+CARD = placed(Superquadric((0.04, 0.03, 0.0005), (0.05, 0.05)), x=-0.07)
+
+
+def through(body, others, holes, fixtures=(), seed=0):
+    """The body has a mask, but shows what lies behind it, or in a share of its pixels nothing."""
+    rng = np.random.default_rng(seed)
+    mask, depth = FRONT.render([body, *others], rng=rng).labels, stereo_frame(FRONT, others, rng, fixtures)[0]
+    return np.where((mask == 1) & (rng.random(mask.shape) < holes), 0, depth), mask
+
+
+@pytest.mark.parametrize("body", [TUMBLER, BALL, CARTON, LYING], ids=["tumbler", "ball", "carton", "lying"])
 @pytest.mark.parametrize("holes", [1.0, 0.4], ids=["black", "clear"])
 def test_a_mask_without_depth_of_its_own_gets_a_doubtful_body_on_the_support(body, holes):
-    rng = np.random.default_rng(0)
-    mask, depth = FRONT.render([body, BOX], rng=rng).labels, stereo_frame(FRONT, [BOX], rng)[0]
-    (item, box), warnings = see(np.where((mask == 1) & (rng.random(mask.shape) < holes), 0, depth), mask)
+    (item, box), warnings = see(*through(body, [BOX], holes))
     assert f_score(item.solids, [body]) > 0.8 and "label 1 has no depth of its own" in warnings[0]
     assert item.result.size_std.min() > 0.007 > box.result.size_std.min()
-    assert max(mesh.vertices[:, 2].max() for mesh in item.envelope()) > 2 * body.size[2] + 0.007
+    assert max(mesh.vertices[:, 2].max() for mesh in item.envelope()) > body.mesh().vertices[:, 2].max() + 0.007
+
+
+def test_a_glass_without_holes_stands_if_nothing_flat_has_its_outline():
+    (item, _), _ = see(*through(TUMBLER, [BOX], 0))
+    assert f_score(item.solids, [TUMBLER]) > 0.8
+
+
+def test_a_glass_stands_on_its_own_support():
+    glass, stand = shifted(CAN, 0, 0, 0.04), Scan.box((-0.08, 0.02, 0.02), (0.08, 0.13, 0.02))
+    (item, *_), _ = see(*through(glass, [shifted(BOX, 0, 0.05, 0), shifted(BALL, 0.07, 0, 0)], 0.5, [stand]))
+    assert f_score(item.solids, [glass]) > 0.8
+
+
+def test_a_glass_that_is_put_before_a_known_object_gets_a_body_that_holds_still():
+    cell, behind = Cell(), shifted(BOX, -0.13, 0.1, 0)
+    cell.show([behind], labels=[2])
+    solids = []
+    for k in range(4):
+        depth, mask = through(CAN, [behind], 0.8, seed=k)
+        _, glass = cell.world.update(depth, FRONT.intrinsics, mask, 1 + k / 15, FRONT.camera_to_world)
+        solids.append(glass.solids)
+    assert solids == solids[:1] * 4
+    assert f_score(solids[0], [CAN]) > 0.8
 
 
 def test_a_mask_in_the_shadow_of_something_else_gets_no_body():
@@ -38,9 +72,10 @@ def test_a_known_object_that_loses_its_depth_keeps_its_shape():
     assert item.solids == first.solids and not cell.world.snapshot.warnings
 
 
-def test_a_card_stays_flat_and_is_said_to_be_in_doubt():
-    card = placed(Superquadric((0.04, 0.03, 0.0005), (0.05, 0.05)), x=-0.07)
-    (item, _), warnings = see(*stereo_frame(FRONT, [card, BOX], np.random.default_rng(0)))
+@pytest.mark.parametrize("card", [CARD, CARD.replace(size=(0.04, 0.04, 0.0005), shape=(0.05, 1))], ids=["card", "disc"])
+@pytest.mark.parametrize("holes", [0, 0.02])
+def test_a_card_stays_flat_and_is_said_to_be_in_doubt(card, holes):
+    (item, _), warnings = see(*through(card, [BOX], holes))
     assert item.superquadric.size.min() < 0.004 and "label 1 shows nothing above the support" in warnings[0]
 
 

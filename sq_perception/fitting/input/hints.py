@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sq_perception.fitting.input.cluster import Units
 from sq_perception.geometry.arrays import Array, as_finite, as_points
 from sq_perception.geometry.planes import as_plane
+from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.view.view import View
 
 
@@ -33,6 +34,8 @@ class Hints:
     """Planes that the body stays above, since its neighbours lie beneath them."""
     walls: Sequence[Array] = ()
     """Planes that it stays above and need not touch: those of the walls, boards and ceilings around it."""
+    guess: Superquadric | None = None
+    """The body from which the points were made, for want of measured ones."""
 
     def without_viewpoint(self, reason: str) -> Hints:
         return replace(self, viewpoint=None, view=None, dropped=(*self.dropped, reason))

@@ -11,7 +11,7 @@ import numpy as np
 from sq_perception.fitting.input.cluster import Cluster, Units
 from sq_perception.fitting.input.hints import Contradiction
 from sq_perception.fitting.solver.problem import ATTRACTION, BARRIER, NORMAL, OFFSET, PLANE_COLUMNS, REACH, SCALE
-from sq_perception.geometry.arrays import Array, Mask
+from sq_perception.geometry.arrays import Array, Indices, Mask
 from sq_perception.view.sensor import EDGE_ERROR
 from sq_perception.view.view import Space, View
 
@@ -108,20 +108,23 @@ class Pinhole:
             planes[cut, BARRIER], planes[cut, ATTRACTION] = 0.01, 0
         return planes
 
-    def to_fill(self, rays: Array) -> Array:
-        """Planes that draw the body out to a mask's rim, given as (N, 3) directions from the sensor."""
+    def around(self, rays: Array) -> tuple[Array, Indices]:
+        """Planes that touch (N, 3) directions from the sensor, as yet without costs; and which one each touches."""
         image = self.axes @ rays.T
-        planes = self._planes((_COMPASS @ (image[:2] / np.maximum(image[2], 1e-3))).max(axis=1) * self.distance)
+        reaches = _COMPASS @ (image[:2] / np.maximum(image[2], 1e-3))
+        return self._planes(reaches.max(axis=1) * self.distance), reaches.argmax(axis=1)
+
+    def to_fill(self, rays: Array) -> Array:
+        """Planes that draw the body out to a mask's rim, given as directions from the sensor."""
+        planes, _ = self.around(rays)
         planes[:, [SCALE, BARRIER, REACH, ATTRACTION]] = 1.0, 0.0, _FILL_REACH, _FILL_ATTRACTION
         return planes
 
     def to_touch(self, view: View, index: int, units: Units) -> Array:
         """Planes that hold a body to a mask's rim from both sides, but not where something may have cut that short."""
         rays = view.silhouette(index)
-        image = self.axes @ rays.T
-        reaches = _COMPASS @ (image[:2] / np.maximum(image[2], 1e-3))
-        planes, rim = self._planes(reaches.max(axis=1) * self.distance), rays[reaches.argmax(axis=1)]
-        width = 2 * EDGE_ERROR * self.distance
+        planes, touching = self.around(rays)
+        rim, width = rays[touching], 2 * EDGE_ERROR * self.distance
         planes[:, [SCALE, BARRIER, REACH, ATTRACTION]] = width, _TOUCH, width, _TOUCH
         rim *= self.distance / (rim @ self.axes[2])[:, None]
         around = view.viewpoint + units.radius * (rim[:, None] + width * _COMPASS[::3] @ self.axes[:2]).reshape(-1, 3)

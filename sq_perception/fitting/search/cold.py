@@ -9,13 +9,13 @@ from sq_perception.fitting.input.evidence import Evidence
 from sq_perception.fitting.input.hints import Hints
 from sq_perception.fitting.input.normals import LocalNormals, estimate_normals
 from sq_perception.fitting.input.support import find_support_sheet
-from sq_perception.fitting.search.models import Model
+from sq_perception.fitting.search.models import Model, model_of
 from sq_perception.fitting.search.multi_start import MultiStart
 from sq_perception.fitting.search.selection import best_of_family
-from sq_perception.fitting.search.starts import first_guesses
+from sq_perception.fitting.search.starts import first_guesses, warm_start
 from sq_perception.fitting.search.vessels import best_vessel
 from sq_perception.fitting.search.viewpoints import fits_nearly_as_well, is_seen_from_behind, with_guessed_viewpoint
-from sq_perception.fitting.solver.problem import SHAPE, VARIANCE, rotation_of
+from sq_perception.fitting.solver.problem import SHAPE, UNKNOWNS, VARIANCE, rotation_of
 from sq_perception.geometry.arrays import Array
 
 _ROUNDED, _LEVEL = 0.7, 0.996  # an exponent, and the cosine of a tilt
@@ -35,6 +35,11 @@ class Found:
 
 
 def search_afresh(cluster: Cluster, hints: Hints, config: FitConfig) -> Found:
+    if hints.guess is not None and config.model == "auto":
+        evidence, model = Evidence.of(cluster, hints, config), model_of(hints.guess)
+        candidate = warm_start(evidence.problem, model.constrain(cluster.units.candidate(hints.guess)))
+        candidate[UNKNOWNS] = -1
+        return Found(evidence, MultiStart(evidence.problem), model, candidate)
     body, hints, patches = without_support_sheet(cluster, hints, config)
     return replace(search_whole(body, hints, config, patches), on_support_sheet=body is not cluster)
 

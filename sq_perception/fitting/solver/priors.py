@@ -1,6 +1,7 @@
 """What is assumed where the points say little. Costs are in nats, like the points' negative log-likelihood."""
 
 import math
+from itertools import permutations
 
 import numpy as np
 
@@ -65,6 +66,18 @@ def _in_a_whole_view(square_or_round: float, turned: float) -> Array:
 
 
 IN_A_WHOLE_VIEW, OF_A_PART = _in_a_whole_view(2.0, 6.0), _in_a_whole_view(0.8, 2.0)
+
+# An outline leaves one length free: a thing is about as high as it is wide and deep, and its ends are flat.
+OF_A_CARD = prior_rows([Prior(_mix(e2=1), centre=1.0, scale=0.1, barrier=1.0)])
+OF_AN_OUTLINE = prior_rows(
+    [
+        *(Prior(_mix(**{a: 1, b: -1}), scale=1.5, barrier=1.0) for a, b in permutations(("ax", "ay", "az"), 2)),
+        Prior(_mix(kx=1), scale=0.4, barrier=1.0),
+        Prior(_mix(kx=-1), scale=0.2, barrier=1.0),
+        Prior(_mix(e1=1), centre=0.1, scale=0.3, attraction=1.0),
+        *(Prior(exponent, centre=1.0, scale=0.1, barrier=1.0) for exponent in _EXPONENTS),
+    ]
+)
 
 _NO_LARGER = prior_rows([Prior(_mix(**{size: 1}), scale=0.3, barrier=3.0) for size in ("ax", "ay", "az")])
 _CENTRE = 9  # a prior's column
