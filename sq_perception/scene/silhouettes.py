@@ -127,7 +127,7 @@ class Silhouette:
         """To a depth of 1."""
         rows, columns = np.nonzero(pixels)
         to_rays = self.view.pose[:3, :3] @ np.linalg.inv(self.view.intrinsics)
-        return np.column_stack([columns, rows, np.ones(len(rows))]) @ to_rays.T
+        return np.asarray(np.column_stack([columns, rows, np.ones(len(rows))]) @ to_rays.T, float)
 
     def _elevations(self, support: Array) -> Array:
         """Each pixel's height above it, in tolerances; 0 without depth."""
