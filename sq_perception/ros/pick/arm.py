@@ -84,6 +84,10 @@ class Arm:
         _check(answer.error_code, f"solving for {self.link} in the group {self.group!r}")
         return dict(zip(answer.solution.joint_state.name, answer.solution.joint_state.position, strict=True))
 
+    def is_free(self, joints: Joints) -> bool:
+        request = srv.GetStateValidity.Request(robot_state=self._state(joints))
+        return bool(self.calls.service(srv.GetStateValidity, "check_state_validity", request).valid)
+
     def straight(
         self, start: Joints, pose: Array, least: float = 0.999, held: Any = None, checked: bool = True
     ) -> Motion | None:

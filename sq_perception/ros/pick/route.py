@@ -47,6 +47,8 @@ def route_of(
     start = arm.solve(shifted(pose, grasp.pre_grasp_approach, arm.link, -1), opened)
     if start is None or not (approach := arm.straight(start, pose)):
         return "out of reach or blocked"
+    if not arm.is_free(approach.end | closed):  # a straight move does not check its first state
+        return "that close on something else"
     if not (
         lift := arm.straight(approach.end | closed, shifted(pose, grasp.post_grasp_retreat, arm.link), LEAST_SHARE)
     ):

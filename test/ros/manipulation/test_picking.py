@@ -70,6 +70,13 @@ class Station:
         state.name, state.position = list(self.robot.joints), list(self.robot.joints.values())
         return self.calls.service(GetStateValidity, "check_state_validity", request).valid
 
+    def grasps(self, name):
+        from moveit_msgs.srv import GraspPlanning
+
+        request = GraspPlanning.Request()
+        request.target.id = name
+        return self.calls.service(GraspPlanning, "superquadric_node/plan_moveit_grasps", request).grasps
+
     def pick(self, *words, spot=SPOT):
         options = "--group", "arm", "--gripper", "gripper", "--speed", "1", "--place", *map(str, spot)
         client = self.harness.start("sq_perception", "pick", *map(str, words), *options)
@@ -142,6 +149,15 @@ def test_a_step_that_fails_leaves_the_object_and_the_scene_as_they_were(harness,
     code, log = here.pick(spot=(0.0, 2.0, 0.0))
     assert (code, here.robot.visited) == (1, [])
     assert "not to be put down there" in log
+
+    here.node.set("grasping.max_grasps", 1)
+    tips = pose_matrix(here.grasps(here.block)[0].grasp_pose.pose)[:3] @ (0, 0, 0.0455, 1)
+    here.apply([rim := their_box("rim", tips, [0.045, 0.045, 0.002])])
+    code, log = here.pick(here.ids[0])
+    assert (code, here.robot.visited) == (1, [])
+    assert "that close on something else" in log
+    rim.operation = rim.REMOVE
+    here.apply([rim])
 
     here.robot.fails = {("move", 5)}  # as it is lowered
     code, log = here.pick(here.ids[0])
