@@ -38,6 +38,16 @@ def test_scores_prefer_a_flat_face_and_nothing_on_top():
     assert thin < 0.2
 
 
+def test_a_seam_that_no_solid_shows_lowers_the_score():
+    def across_the_middle(*seams):
+        world = World(Config().updated({"grasping.max_grasps": 50, "suction.density": 0.0}))
+        (item,) = show(world, [CARTON, *seams])
+        assert len(item.solids) == 1
+        return np.mean([each.score for each in world.plan_suction(item.id) if abs(each.pose[0, 3]) < 0.009])
+
+    assert across_the_middle(box((0.0012, 0.058, 0.0012), z=0.061)) < 0.95 * across_the_middle()
+
+
 def test_the_tool_keeps_clear_of_what_has_no_label_and_within_the_cone():
     bar, world = box((0.012, 0.2, 0.005), z=0.14), World()
     (item,) = show(world, [CARTON], fixtures=[bar])
