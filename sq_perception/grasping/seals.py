@@ -27,6 +27,7 @@ _BOWL = np.column_stack([_PLANE, _PROBES**2, _PROBES.prod(axis=1)])
 _SPIRAL = np.linspace(0.7, 1.3, 128) * np.exp(2j * np.pi * golden_shares(128))
 _BAND = np.column_stack([_SPIRAL.real, _SPIRAL.imag])  # on both sides of the lip
 _STRIDE, _USUAL_PIXELS = 2, 2000
+_CALM_SHARE = 0.79  # of normal noise, in the least nine tenths of it
 _SMOOTHEST = 0.3  # depth errors: the least that is taken for a sensor's usual relief
 _ROUGHEST = 1.6  # beyond this it is an edge, which the other measures judge
 _LEAKY = 0.25  # odds of a leak
@@ -87,7 +88,7 @@ def _roughness(views: Sequence[View], probes: Array, reach: float) -> Array:
     for view in views:
         everywhere, is_known = _relief(view, spread(view.depth.size, _USUAL_PIXELS))
         calm = np.sort(everywhere[is_known])[: int(0.9 * is_known.sum())]
-        usual = max(np.sqrt(calm @ calm / max(len(calm), 1)) / 0.79, _SMOOTHEST)  # 0.79 of a normal one's is left
+        usual = max(float(calm @ calm / max(len(calm), 1)) ** 0.5 / _CALM_SHARE, _SMOOTHEST)
         pixels, depths = view.project(probes.reshape(-1, 3))
         relief, is_known = _relief(view, pixels)
         is_known &= (pixels >= 0) & (np.abs(view.depth.take(pixels) - depths) < reach)
