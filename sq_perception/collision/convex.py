@@ -26,8 +26,9 @@ _MOST_STEPS, _TOUCHING = 40, 1e-6
 class Convex:
     """The hull of some points that span a volume."""
 
-    def __init__(self, corners: Array) -> None:
-        self.corners = corners
+    def __init__(self, corners: Array, planes: Array | None = None) -> None:
+        """Its planes face outwards; giving them saves finding the hull."""
+        self.corners, self._given_planes = corners, planes
         self._samples: dict[float, Array] = {}
 
     def gaps(self, points: Array) -> Array:
@@ -49,6 +50,8 @@ class Convex:
 
     @cached_property
     def _planes(self) -> Array:
+        if self._given_planes is not None:
+            return self._given_planes
         return np.unique(ConvexHull(self.corners).equations.round(8), axis=0)
 
 

@@ -7,18 +7,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import ConvexHull, cKDTree
+from scipy.spatial import cKDTree
 
 from sq_perception.collision.convex import Convex
-from sq_perception.collision.hidden_space import hidden_reach
+from sq_perception.collision.hidden_space import Sweeps
 from sq_perception.collision.mesh import polytope_around
 from sq_perception.collision.observed import Observed
 from sq_perception.collision.pieces import Piece, pieces_of
 from sq_perception.geometry.arrays import Array
+from sq_perception.geometry.queries.kernel import closest
+from sq_perception.geometry.sampling import thinned
 from sq_perception.geometry.superquadric import Mesh, Superquadric
 
 _ERRORS = 1.7  # depth errors in the padding
-_COARSEST = 0.01  # the least tolerance of a mesh, as a share of its largest half-length
+_SAMPLES, _STANDS_OUT = 300, 0.004  # of the points, and how far beyond the solids one is swept like their skin
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +35,17 @@ class Polytope:
     padding: float
     tolerance: float
 
-    @cached_property
+    @property
     def mesh(self) -> Mesh:
-        core = self.core @ self.axes
-        tolerance = max(self.tolerance, _COARSEST * float(np.ptp(core, axis=0).max()) / 2)
-        vertices, faces = polytope_around(core, self.padding, tolerance)
-        return Mesh(vertices @ self.axes.T, faces)
+        return self._made[0]
+
+    @property
+    def convex(self) -> Convex:
+        return self._made[1]
 
     @cached_property
-    def convex(self) -> Convex:
-        return Convex(self.mesh.vertices)
+    def _made(self) -> tuple[Mesh, Convex]:
+        return polytope_around(self.core, self.axes, self.padding, self.tolerance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +55,13 @@ class Envelope:
     @classmethod
     def of(cls, solids: Sequence[Superquadric], observed: Observed, margin: float, tolerance: float) -> Envelope:
         """In metres. No point of it is nearer than `margin` to a solid or a point; `tolerance` sets its fineness."""
-        distances = np.array([solid.signed_distance(observed.points) for solid in solids])
-        pieces = pieces_of(solids, observed.points, distances, is_vessel=observed.mouth is not None)
+        sample, is_vessel = thinned(observed.points, _SAMPLES), observed.mouth is not None
+        distances = closest(solids, sample)[0].distances
+        pieces = pieces_of(solids, observed.points, sample[distances > _STANDS_OUT], is_vessel)
         padding = margin + _ERRORS * observed.depth_error
-        grown = hidden_reach(solids, pieces, observed, misfit=float(np.abs(distances.min(axis=0)).mean()))
-        return cls(tuple(_polytope(*pair, padding, tolerance) for pair in zip(pieces, grown, strict=True)))
+        sweeps = Sweeps.of(pieces, observed, float(np.abs(distances).mean()), len(solids) > 1 and not is_vessel)
+        grown = zip(pieces, sweeps.ends(len(pieces)), strict=True)
+        return cls(tuple(_polytope(*pair, padding, tolerance) for pair in grown))
 
     @property
     def meshes(self) -> list[Mesh]:
@@ -97,5 +102,4 @@ class Envelope:
 
 def _polytope(piece: Piece, hidden: Array, padding: float, tolerance: float) -> Polytope:
     core = np.vstack([piece.cage, piece.points, hidden])
-    core = core[ConvexHull(core, qhull_options="QJ").vertices]
     return Polytope(core, piece.axes, piece.part, padding + piece.slack, tolerance)

@@ -4,143 +4,163 @@ Each convex piece is swept along its axes, along the line of sight and towards t
 step by step until a view shows empty space or another surface, or until it has gone as far as the doubt calls for.
 """
 
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from sq_perception.collision.observed import Observed
 from sq_perception.collision.pieces import Piece
-from sq_perception.geometry.arrays import Array, Mask
+from sq_perception.geometry.arrays import Array, Indices, Mask
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.sampling import thinned
-from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.view.view import Space
 
 _STEPS = 0.001 * np.array([0, 2, 4, 7, 10, 14, 19, 25, 32, 40, 50, 62, 78, 96, 120, 150])
 _ON_SURFACE, _FACING, _BESIDE = 0.002, 0.35, 4  # the last is the step at which an occluder is looked for
-_NEAR = 0.005  # a length that counts as none
-_HELD_BY = 0.15  # a face is flat or convex, so when this share of it is stopped, the rest is held back
+_NEAR, _USUAL = 0.005, 0.02  # a length that counts as none, and one that neither raises nor lowers the doubt
+_MOST_POINTS = 600
 # Without a view: the room that is assumed, the gap to the points from which skin is bare, and the share that must be.
 _ROOM_WITHOUT_VIEW, _BARE, _LEAST_BARE = 0.03, 0.008, 0.25
 _FLOATS = 0.01  # a height above the support
-_REACH = 0.0052  # across the line of sight, for a good fit with no room; `Sweep.reach` has the factors
-_GOOD_FIT, _FARTHEST = 0.001, 0.05
+_GOOD_FIT = 0.001
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """The side of a piece that faces in one direction."""
+class Doubts(NamedTuple):
+    """Reasons for an object to go on beyond each side of its pieces. Lengths enter by their logarithms."""
 
-    piece: int
-    direction: Array
-    starts: Array
-    free: Array
-    """How far each start can go."""
-    room: float
-    """How far nearly all can."""
-    occluded: float
-    """The share that goes on behind something else."""
-    away: float
-    """The cosine with the line of sight."""
-    gap: float
+    room: Array | float
+    """How far the side can go."""
+    occluded: Array | float
+    """The share of it that goes on behind something else, or out of the image."""
+    away: Array | float
+    """Its cosine with the line of sight."""
+    up: Array | float
+    """Its cosine with the support's normal."""
+    length: Array | float
+    """Of the piece, in its direction."""
+    gap: Array | float
     """From the side to the nearest points."""
-    falls: bool
+    misfit: Array | float
+    is_compound: Array | float
+
+
+# reach = _REACH * exp(_WEIGHTS . doubts), fitted to enclose the most objects for their slack; see docs/collision.md.
+_REACH, _FARTHEST = 0.0043, 0.05
+_WEIGHTS = Doubts(room=0.42, occluded=0.9, away=0.7, up=-0.22, length=0.18, gap=-0.38, misfit=0.75, is_compound=0.38)
+
+
+class Sweeps(NamedTuple):
+    """A row for each sample of the skin and each direction that it faces, in the order of the pieces."""
+
+    pieces: Indices
+    starts: Array
+    directions: Array
+    free: Array
+    """How far it can go."""
+    falls: Mask
     """Whether the object floats, and this side could rest on the support."""
+    doubts: Doubts
+    """Of its side."""
 
-    def reach(self, misfit: float, is_compound: bool) -> float:
-        """The powers were fitted to the errors in simulated clutter and real frames.
+    @classmethod
+    def of(cls, pieces: Sequence[Piece], observed: Observed, misfit: float, is_compound: bool) -> Sweeps:
+        plane, sight = observed.support_plane, observed.line_of_sight
+        shared = [*([] if sight is None else [sight]), *([] if plane is None else [-plane[:3]])]
+        ways = np.array([[*piece.axes.T, *-piece.axes.T, *shared] for piece in pieces])
+        owners = np.repeat(np.arange(len(pieces)), [len(piece.skin) for piece in pieces])
+        skin = np.vstack([piece.skin for piece in pieces])
+        facing = np.vstack([_facing(piece, each, observed.mouth) for piece, each in zip(pieces, ways, strict=True)])
+        tree = cKDTree(
+            thinned(observed.points, _MOST_POINTS) if observed.views else observed.points, balanced_tree=False
+        )
+        gaps = tree.query(skin)[0]
 
-        An object is most often larger than its fit where it has room, behind an occluder, away from the sensor, where
-        its points run right up to the side, and when the solids suit it badly.
-        """
-        if self.falls:
-            return math.inf
-        doubt = math.exp(0.85 * self.occluded + 1.2 * self.away + 0.4 * is_compound) * (misfit / _GOOD_FIT) ** 0.85
-        return min(_REACH * doubt * ((_NEAR + self.room) / (_NEAR + self.gap)) ** 0.4, _FARTHEST)
+        rows, columns = facing.nonzero()
+        sides = owners[rows] * ways.shape[1] + columns
+        if not observed.views:  # all that is known is where the points are
+            spacing = float(np.median(tree.query(thinned(observed.points, 100), [2])[0]))
+            bare = gaps[rows] > max(_BARE, 6 * spacing)
+            bare &= _side_means(sides, bare) >= _LEAST_BARE
+            rows, columns, sides = rows[bare], columns[bare], sides[bare]
+        starts, directions = skin.take(rows, axis=0), ways.reshape(-1, 3).take(sides, axis=0)
 
-    def ends(self, reach: float) -> Array:
-        return self.starts + np.minimum(self.free, reach)[:, None] * self.direction
+        lowest = np.array([0.0 if plane is None else heights(plane, piece.cage).min() for piece in pieces])
+        floats = (columns == ways.shape[1] - 1) & (lowest.min() > _FLOATS)
+        stretches = np.where(floats, max(1, 2 * lowest.max() / _STEPS[-1]), 1)
+        free, behind = _march(starts, directions, stretches[:, None] * _STEPS, observed)
+        # Most of an underside must get to the support, and not by way of something that it may be lying on.
+        lands = (free >= 0.99 * lowest[owners[rows]]) & ~behind.any(axis=1)
+        falls = floats & (_side_means(sides, lands) > 0.5) & bool(observed.views)
 
+        lengths = np.concatenate(
+            [np.ptp(each @ piece.cage.T, axis=1) for piece, each in zip(pieces, ways, strict=True)]
+        )
+        doubts = Doubts(
+            _side_means(sides, _logarithm(free if observed.views else np.minimum(free, _ROOM_WITHOUT_VIEW))),
+            _side_means(sides, behind[:, _BESIDE - 1]),
+            0.5 if sight is None else directions @ sight,
+            0.0 if plane is None else directions @ plane[:3],
+            _logarithm(lengths)[sides],
+            _side_means(sides, _logarithm(gaps)[rows]),
+            np.log(max(misfit / _GOOD_FIT, 0.5)),
+            float(is_compound),
+        )
+        return cls(owners[rows], starts, directions, free, falls, doubts)
 
-def hidden_reach(
-    solids: Sequence[Superquadric], pieces: Sequence[Piece], observed: Observed, misfit: float
-) -> list[Array]:
-    """For each piece, the farthest points that the object may have. `misfit` is the points' mean distance from it."""
-    is_compound, misfit = len(solids) > 1 and observed.mouth is None, max(misfit, _GOOD_FIT / 2)
-    ends: list[list[Array]] = [[np.empty((0, 3))] for _ in pieces]
-    for sweep in sweeps(pieces, observed):
-        ends[sweep.piece].append(sweep.ends(sweep.reach(misfit, is_compound)))
-    return [np.vstack(each) for each in ends]
-
-
-def sweeps(pieces: Sequence[Piece], observed: Observed) -> Iterator[Sweep]:
-    tree, plane, sight = cKDTree(observed.points), observed.support_plane, observed.line_of_sight
-    spacing = float(np.median(tree.query(thinned(observed.points, 100), [2])[0]))
-    lowest = [math.inf if plane is None else float(heights(plane, piece.cage).min()) for piece in pieces]
-    for index, piece in enumerate(pieces):
-        directions = [*piece.axes.T, *-piece.axes.T, *([] if sight is None else [sight])]
-        directions += [] if plane is None else [-plane[:3]]
-        gaps = tree.query(piece.skin)[0]
-        for number, direction in enumerate(directions):
-            side = _facing(piece, direction, observed.mouth)
-            if not observed.views:  # all that is known is where the points are
-                bare = side & (gaps > max(_BARE, 6 * spacing))
-                side = bare & (bare.sum() >= _LEAST_BARE * side.sum())
-            if side.sum() < 2:
-                continue
-            floats = plane is not None and number == len(directions) - 1 and min(lowest) > _FLOATS
-            starts = piece.skin[side]
-            steps = _STEPS * max(1, 2 * max(lowest) / _STEPS[-1]) if floats else _STEPS
-            free, behind = _march(starts, direction, steps, observed)
-            room = float(np.sort(free)[int(_HELD_BY * len(free))])
-            if free.any():
-                yield Sweep(
-                    index,
-                    direction,
-                    starts,
-                    free,
-                    room if observed.views else min(room, _ROOM_WITHOUT_VIEW),
-                    float(behind[:, _BESIDE - 1].mean()),
-                    0.5 if sight is None else float(direction @ sight),
-                    float(np.median(gaps[side])),
-                    floats and bool(observed.views) and _lands(free, behind, lowest[index]),
-                )
+    def ends(self, count: int) -> list[Array]:
+        """For each of the pieces, the farthest points that the object may have."""
+        reach = _REACH * np.exp(sum(weight * doubt for weight, doubt in zip(_WEIGHTS, self.doubts, strict=True)))
+        reach = np.where(self.falls, self.free, np.minimum(self.free, reach.clip(max=_FARTHEST)))
+        ends = (self.starts + reach[:, None] * self.directions)[reach > 0]
+        return np.split(ends, np.searchsorted(self.pieces[reach > 0], np.arange(1, count)))
 
 
-def _lands(free: Array, behind: Mask, height: float) -> bool:
-    """Whether most of an underside gets to the support, and not by way of something that it may be lying on."""
-    return bool(np.mean((free >= 0.99 * height) & ~behind.any(axis=1)) > 0.5)
+def _logarithm(lengths: Array) -> Array:
+    return np.log((lengths + _NEAR) / _USUAL)
 
 
-def _facing(piece: Piece, direction: Array, mouth: Array | None) -> Mask:
-    """Nothing grows towards a vessel's opening."""
-    side = piece.normals @ direction > _FACING
+def _side_means(sides: Indices, values: Array | Mask) -> Array:
+    """For each row, the mean over its side."""
+    return np.bincount(sides, values)[sides] / np.bincount(sides)[sides]
+
+
+def _facing(piece: Piece, directions: Array, mouth: Array | None) -> Mask:
+    """By sample and direction. Nothing grows towards a vessel's opening."""
+    facing = piece.normals @ directions.T > _FACING
     if mouth is not None:
         inwards = mouth - piece.skin
-        side &= inwards @ direction < _FACING * np.linalg.norm(inwards, axis=1)
-    return side
+        facing &= inwards @ directions.T < _FACING * np.linalg.norm(inwards, axis=1, keepdims=True)
+    return facing
 
 
-def _march(starts: Array, direction: Array, steps: Array, observed: Observed) -> tuple[Array, Mask]:
+def _march(starts: Array, directions: Array, steps: Array, observed: Observed) -> tuple[Array, Mask]:
     """How far each start gets, and at which of its steps it is behind something else."""
-    places = (starts[:, None] + steps[1:, None] * direction).reshape(-1, 3)
+    rows, shape = np.arange(len(starts)), (len(starts), len(_STEPS) - 1)
+    lines = np.stack([np.ones(shape), steps[:, 1:]], axis=2)
+    places = (lines @ np.stack([starts, directions], axis=1)).reshape(-1, 3)
     stopped, others = np.zeros(len(places), bool), np.zeros(len(places), bool)
     for view in observed.views:
         space, owners, _ = view.look_at(places, _ON_SURFACE)
         others = owners == 0
-        stopped |= (space == Space.EMPTY) | (others & (space == Space.SURFACE))
+        stopped |= (space == Space.EMPTY.value) | (others & (space == Space.SURFACE.value))
         if not view.has_background:  # where nothing is known beside the object, its silhouette is its edge
-            stopped |= others & (space == Space.UNOBSERVED)
-    free = steps[np.column_stack([stopped.reshape(len(starts), -1), np.ones(len(starts), bool)]).argmax(axis=1)]
-    if (plane := observed.support_plane) is not None and (descent := -direction @ plane[:3]) > 1e-3:
+            stopped |= others & (space == Space.UNOBSERVED.value)
+    taken = np.column_stack([stopped.reshape(shape), np.ones(len(starts), bool)]).argmax(axis=1)
+    free = steps[rows, taken]
+    if observed.support_plane is not None:
         # It may go on to the support from the last step before it, though the view shows that surface there.
-        to_support = np.maximum(heights(plane, starts) / descent, 0)
-        beyond = steps[np.minimum(np.searchsorted(steps, free) + 1, len(steps) - 1)]
-        free = np.where(to_support < beyond + _ON_SURFACE, to_support, free)
+        to_support = _way_to(observed.support_plane, starts, directions)
+        free = np.where(to_support < steps[rows, np.minimum(taken + 1, shape[1])] + _ON_SURFACE, to_support, free)
     for wall in observed.walls:
-        if (approach := -direction @ wall[:3]) > 1e-3:
-            free = np.minimum(free, np.maximum(heights(wall, starts) / approach, 0))
-    return free, others.reshape(len(starts), -1) & (free[:, None] >= steps[1:])
+        free = np.minimum(free, _way_to(wall, starts, directions))
+    return free, others.reshape(shape) & (free[:, None] >= steps[:, 1:])
+
+
+def _way_to(plane: Array, starts: Array, directions: Array) -> Array:
+    """Infinite for those that do not approach it."""
+    approach = -directions @ plane[:3]
+    return np.where(approach > 1e-3, np.maximum(heights(plane, starts), 0) / np.maximum(approach, 1e-3), np.inf)

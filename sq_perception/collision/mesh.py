@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from sq_perception.collision.convex import Convex
 from sq_perception.collision.slicing import sliced
 from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array, as_length, transform_points
@@ -17,7 +18,13 @@ from sq_perception.geometry.deformation import bend_points
 from sq_perception.geometry.queries.support import support_function
 from sq_perception.geometry.superquadric import Mesh, Superquadric, as_superquadric
 
+try:
+    from sq_perception.collision import _native as native  # type: ignore[attr-defined]
+except ImportError:  # the queries' warning covers it
+    native = None
+
 _DEFAULT_TOLERANCE, _FINEST_TOLERANCE = 0.02, 0.002  # of the largest half-length
+_COARSEST = 0.01  # the least tolerance around points, as a share of their reach
 _ROUNDING_ROOM = 1e-4  # so that it still encloses in single precision
 _AXES = np.vstack([np.eye(3), -np.eye(3)])
 _CORNER_BLENDS = np.array([[1, 1, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1]])
@@ -72,13 +79,26 @@ def _polytope(body: Superquadric, padding: Array, tolerance: float) -> Mesh:
     return _cut_box(lambda normals: support(normals) + np.linalg.norm(normals * padding, axis=1), tolerance)
 
 
-def polytope_around(points: Array, margin: float, tolerance: float) -> Mesh:
-    """A convex mesh at least `margin`, and about `tolerance` more at most, from the hull of (N, 3) points."""
-    centre = points.mean(axis=0)
-    rows = (points - centre).T
-    margin += _ROUNDING_ROOM * float(np.abs(rows).max())
-    vertices, faces = _cut_box(lambda normals: (normals @ rows).max(axis=1) + margin, tolerance)
-    return Mesh(vertices + centre, faces)
+def polytope_around(points: Array, axes: Array, margin: float, tolerance: float) -> tuple[Mesh, Convex]:
+    """At least `margin`, and about `tolerance` more at most, from the hull of (N, 3) points.
+
+    It is a box along the columns of `axes`, with its corners cut off.
+    """
+    centre = np.full(len(points), 1 / len(points)) @ points
+    local = (points - centre) @ axes
+    reach = float(np.abs(local).max())
+    margin, tolerance = margin + _ROUNDING_ROOM * reach, max(tolerance, _COARSEST * reach)
+    if native is None:
+        vertices, faces = _cut_box(lambda normals: (normals @ local.T).max(axis=1) + margin, tolerance)
+        planes = None
+    else:
+        made = native.polytope(local, margin, tolerance)
+        vertices, faces = np.frombuffer(made[0]).reshape(-1, 3), np.frombuffer(made[1], np.int64).reshape(-1, 3)
+        planes = np.frombuffer(made[2]).reshape(-1, 4)
+        planes[:, :3] = planes[:, :3] @ axes.T
+        planes[:, 3] -= planes[:, :3] @ centre
+    vertices = vertices @ axes.T + centre
+    return Mesh(vertices, faces), Convex(vertices, planes)
 
 
 def _cut_box(offsets_of: Callable[[Array], Array], tolerance: float) -> Mesh:

@@ -67,13 +67,14 @@ def thin_parts(view: View, points: Array, support_plane: Array | None) -> Array:
     bare[rows[inside], columns[inside]] = False
     cells = np.nonzero((view.owners > 0) & (view.depth > 0))
     beyond, measured = ndimage.distance_transform_edt(bare)[cells] / view.focal, view.points(*cells)
-    if not (beyond > _BLEED).any():
-        return np.empty((0, 3))
-    cell, gaps = distance / view.focal, cKDTree(points).query(measured)[0]
-    raised = np.arange(len(measured))
+    is_raised = np.ones(len(measured), bool)
     if support_plane is not None:
-        raised = raised[(heights(support_plane, measured) > _LOW * distance) | (beyond == 0)]
-    pairs = raised[cKDTree(measured[raised]).query_pairs(_LINK * cell, output_type="ndarray")]
+        is_raised = (heights(support_plane, measured) > _LOW * distance) | (beyond == 0)
+    if not (beyond > np.where(is_raised, _BLEED, _FAR)).any():
+        return np.empty((0, 3))
+    cell, gaps = distance / view.focal, cKDTree(points, balanced_tree=False).query(measured)[0]
+    raised = np.flatnonzero(is_raised)
+    pairs = raised[cKDTree(measured[raised], balanced_tree=False).query_pairs(_LINK * cell, output_type="ndarray")]
     graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (len(measured),) * 2)
     groups = connected_components(graph, directed=False)[1]
     linked = np.isin(groups, groups[gaps < cell]) & (beyond > _BLEED)

@@ -10,15 +10,17 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from sq_perception.geometry.arrays import Array, transform_points
+from sq_perception.geometry.arrays import Array, Mask, transform_points
 from sq_perception.geometry.queries.bounds import cage
+from sq_perception.geometry.queries.kernel import closest
 from sq_perception.geometry.sampling import thinned
 from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.geometry.unit import power_norm
 
 _SIDES, _BENT_SIDES, _BENT_RINGS = 32, 16, 64
+_ANGLES = np.linspace(0, 2 * np.pi, _SIDES + 1)
 _WIDEST_TURN, _SAG = math.pi / 3, 0.004  # of one piece of a bent solid, and the depth of the hollow that it bridges
-_STANDS_OUT, _MOST_STANDING_OUT = 0.004, 40
+_MOST_MISSED = 40
 _APART = 0.012  # between parts that need a bridge
 _NONE = np.empty((0, 3))
 
@@ -32,28 +34,42 @@ class Piece:
     slack: float
     """Its share of the solid lies within this of the cage's convex hull."""
     points: Array
-    """Those beyond the solids that are nearest to it."""
+    """Those of the object that are nearest to it."""
     skin: Array
     normals: Array
     """With `skin`, a sample of its outer surface."""
 
 
-def pieces_of(solids: Sequence[Superquadric], points: Array, distances: Array, is_vessel: bool) -> list[Piece]:
-    """Together they hold the solids and the points, whose signed distances from each solid are given."""
-    nearest, gaps = distances.argmin(axis=0), distances.min(axis=0)
+def pieces_of(solids: Sequence[Superquadric], points: Array, missed: Array, is_vessel: bool) -> list[Piece]:
+    """Together they hold the solids and the points. Some that the solids have `missed` count as skin."""
     pieces = []
-    for part, solid in enumerate(solids):
+    by_part = zip(solids, _by_solid(solids, points), _by_solid(solids, missed), strict=True)
+    for part, (solid, own_points, own_missed) in enumerate(by_part):
         slices = list(_slices(solid))
         centres = np.array([corners.mean(axis=0) for _, corners, _ in slices])
         skin, normals = _outer_skin(solid, [other for other in solids if other is not solid], len(solids))
-        beyond = (nearest == part) & (gaps > 0)
-        skin_slices, point_slices = (cdist(each, centres).argmin(axis=1) for each in (skin, points[beyond]))
-        for index, (axes, corners, slack) in enumerate(slices):
-            own, mine = skin_slices == index, point_slices == index
-            missed = thinned(points[beyond][mine & (gaps[beyond] > _STANDS_OUT)], _MOST_STANDING_OUT)
-            surface = np.vstack([skin[own], missed]), np.vstack([normals[own], _unit(missed - centres[index])])
-            pieces.append(Piece(part, axes, corners, slack, points[beyond][mine], *surface))
+        for (axes, corners, slack), centre, on_skin, held, apart in zip(
+            slices, centres, *(_by_centre(centres, each) for each in (skin, own_points, own_missed)), strict=True
+        ):
+            extra = thinned(own_missed[apart], _MOST_MISSED)
+            surface = np.vstack([skin[on_skin], extra]), np.vstack([normals[on_skin], _unit(extra - centre)])
+            pieces.append(Piece(part, axes, corners, slack, own_points[held], *surface))
     return pieces if is_vessel or len(solids) == 1 else [*pieces, *_bridges(solids)]
+
+
+def _by_solid(solids: Sequence[Superquadric], points: Array) -> list[Array]:
+    """The points that are nearest to each."""
+    if len(solids) == 1:
+        return [points]
+    nearest = closest(solids, points)[1]
+    return [points[nearest == part] for part in range(len(solids))]
+
+
+def _by_centre(centres: Array, points: Array) -> Sequence[Mask | slice]:
+    """Which of the points are nearest to each."""
+    if len(centres) == 1:
+        return [slice(None)]
+    return list(cdist(points, centres).argmin(axis=1) == np.arange(len(centres))[:, None])
 
 
 def _slices(solid: Superquadric) -> Iterator[tuple[Array, Array, float]]:
@@ -87,20 +103,19 @@ def _tangent_cage(solid: Superquadric) -> tuple[Array, float]:
 
 def _tangent_polygon(exponent: float) -> Array:
     """The x and y of its corners, around the unit superellipse, whose support function is the dual norm."""
-    angles = np.arange(_SIDES + 1) * (2 * np.pi / _SIDES)
-    cosine, sine = np.cos(angles), np.sin(angles)
+    cosine, sine = np.cos(_ANGLES), np.sin(_ANGLES)
     reach = power_norm(cosine, sine, 2 - exponent)
     corners = reach[:-1] * sine[1:] - reach[1:] * sine[:-1], reach[1:] * cosine[:-1] - reach[:-1] * cosine[1:]
-    return np.array(corners) / math.sin(angles[1])
+    return np.array(corners) / sine[1]
 
 
 def _outer_skin(solid: Superquadric, others: Sequence[Superquadric], count: int) -> tuple[Array, Array]:
     """Vertices, which gather along the edges, and their normals; without those that another solid buries."""
     vertices, faces = solid.mesh(24 if count == 1 or solid.bend[0] else 16)
     a, b, c = vertices[faces.T]
-    normals = np.zeros_like(vertices)
-    np.add.at(normals, faces, _unit(np.cross(b - a, c - a))[:, None])
-    normals, outer = _unit(normals), np.ones(len(vertices), bool)
+    by_corner = np.repeat(_unit(np.cross(b - a, c - a)).T, 3, axis=1)
+    normals = _unit(np.column_stack([np.bincount(faces.ravel(), each) for each in by_corner]))
+    outer = np.ones(len(vertices), bool)
     for other in others:
         outer &= ~other.contains(vertices + 0.001 * normals)
     return vertices[outer], normals[outer]

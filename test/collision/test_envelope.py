@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from scipy.spatial import ConvexHull
+from scipy.spatial.transform import Rotation
 
 from sq_perception import Superquadric, World
+from sq_perception.collision import mesh
 from sq_perception.collision.envelope import Envelope
 from sq_perception.collision.observed import Observed, thin_parts, without_strays
 from sq_perception.config.collision import CollisionConfig
@@ -87,6 +89,23 @@ def test_the_margin_is_kept_around_any_solid(seed):
     solid = Superquadric(rng.uniform(0.003, (0.03, 0.03, 0.15)), rng.uniform(0, 2, 2), taper=taper, bend=bend)
     meshes = Envelope.of([solid], Observed(solid.surface_points(300)), 0.002, 0.003).meshes
     assert gaps(meshes, solid.mesh(64).vertices).max() <= -0.002
+
+
+@pytest.mark.parametrize("half_lengths", [(0.05, 0.03, 0.02), (0.2, 0.004, 0.004), (0.1, 0.1, 0), (0, 0, 0)])
+@pytest.mark.parametrize("is_compiled", [True, False])
+def test_a_polytope_is_closed_and_close_with_the_extension_or_without(half_lengths, is_compiled, monkeypatch):
+    if not is_compiled:
+        monkeypatch.setattr(mesh, "native", None)
+    rng = np.random.default_rng(0)
+    points, axes = rng.uniform(-1, 1, (301, 3)) * half_lengths + 2, Rotation.from_rotvec((0.3, 0.2, 1)).as_matrix()
+    (vertices, faces), convex = mesh.polytope_around(points, axes, 0.004, 0.002)
+    edges = {tuple(edge) for edge in faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2).tolist()}
+    assert len(edges) == 3 * len(faces) and edges == {edge[::-1] for edge in edges}
+    assert np.linalg.det((vertices - 2)[faces]).sum() / 6 == pytest.approx(ConvexHull(vertices).volume)
+    assert convex.gaps(vertices) == pytest.approx(0, abs=1e-6)
+    ways = Rotation.random(500, 0).apply((0, 0, 1)).T
+    excess = (vertices @ ways).max(axis=0) - (points @ ways).max(axis=0)
+    assert excess.min() > 0.004 and excess.max() < 0.0075
 
 
 def test_a_lid_seen_from_above_reaches_down_and_a_shaft_without_sure_points_is_held():
