@@ -169,3 +169,14 @@ def test_a_step_that_fails_leaves_the_object_and_the_scene_as_they_were(harness,
     assert not here.attached
     assert pose_matrix(here.world[here.block].pose) == pytest.approx(before, abs=0.002)
     assert here.robot.joints["finger"] == gantry.OPEN
+
+
+def test_a_pick_with_a_suction_cup(harness, station):
+    closed_fingers = {"suction.tube_length": 0.045, "suction.body_diameter": 0.11, "grasping.open_positions": [0.0]}
+    here = station({"suction.for_moveit": True, "collision.support": True} | closed_fingers)
+    code, log = here.pick(here.ids[0])
+    assert code == 0, log
+    assert min(gantry.hand_pose(joints)[2, 3] for joints in here.robot.visited) == pytest.approx(0.115, abs=0.006)
+    harness.wait(lambda: not here.allowed(here.block))
+    assert here.is_valid
+    assert middle(here.world[here.block]) == pytest.approx(np.add(SPOT, (0, 0, 0.035)), abs=0.01)
