@@ -67,7 +67,7 @@ def close(scene: GraspScene, frames: Frames) -> Closed:
     )
     allowed = is_allowed(measures) & (widths > 0) & scene.is_in_cone(frames)
     if scene.keep_out:
-        allowed[allowed] = scene.keep_out.gaps(frames[allowed], 0.1 * pad) >= 0
+        allowed[allowed] = scene.keep_out.accepts(frames[allowed])
     return Closed(frames, contacts, score(scene, measures), allowed)
 
 

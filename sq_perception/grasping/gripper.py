@@ -71,6 +71,12 @@ class Gripper(NamedTuple):
         """Of the first two of those."""
         return [transform_points(pose, CUBE * size + centre) for centre, size in self._boxes[:2]]
 
+    def distances(self, points: Array) -> Array:
+        """From the nearer of those two to points in the grasp's frame."""
+        centres, sizes = np.array(self._boxes[:2]).swapaxes(0, 1)
+        beyond = np.maximum(np.abs(points[:, None] - centres) - sizes, 0)
+        return np.sqrt(np.einsum("nbd,nbd->nb", beyond, beyond).min(axis=1))
+
     @property
     def _boxes(self) -> list[tuple[tuple[float, ...], tuple[float, ...]]]:
         depth, finger = self.finger_depth / 2, (self.half_span - self.half_opening) / 2

@@ -7,13 +7,13 @@ from sq_perception.geometry.arrays import Array, Mask
 from sq_perception.grasping.candidates import advanced, around
 from sq_perception.grasping.chords import Chords, antipodal_chords
 from sq_perception.grasping.closing import Closed, close
-from sq_perception.grasping.gripper import ORIGIN, Y, Z
+from sq_perception.grasping.gripper import ORIGIN, Frames, Y, Z
 from sq_perception.grasping.scene import GraspScene
 
 _GOOD = 0.55  # a score that ends the search
 _STEEP_TURNS, _OTHER_TURNS = np.radians([0, -16, 16, -34, 34]), np.radians([-55, 55, -90, 90, -135, 135, 180])
 _TWIST = np.radians(14)
-_CLOSED, _REFINED = 200, 6
+_CLOSED, _REFINED = 120, 5
 _ALIKE = np.cos(np.radians(25))
 _MOVES = np.vstack([np.zeros(6), np.eye(6), -np.eye(6)])  # along and about each axis
 _STEPS = [
@@ -29,12 +29,16 @@ def search(scene: GraspScene, thorough: bool = False, varied: bool = False) -> C
     """
     down = -scene.target.parts[0].pose[:3, 2] if scene.preferred_approach is None else scene.preferred_approach
     chords = antipodal_chords(scene, down)
+
+    def candidates(chords: Chords, turns: Array) -> Frames:
+        return advanced(scene, *around(chords, down, turns), None if thorough else _CLOSED)
+
     if thorough:
-        return _tried(scene, chords, down, np.r_[_STEEP_TURNS, _OTHER_TURNS], None)
-    found = [_tried(scene, chords, down, _STEEP_TURNS, _CLOSED)]
+        return _tried(scene, candidates(chords, np.r_[_STEEP_TURNS, _OTHER_TURNS]))
+    found = [_tried(scene, candidates(chords, _STEEP_TURNS))]
     if varied or best_score(found[0]) < _GOOD:
-        found.append(_tried(scene, chords, down, _OTHER_TURNS, _CLOSED))
-        found.append(_tried(scene, _twisted(chords, down), down, _STEEP_TURNS, _CLOSED))
+        others = [candidates(chords, _OTHER_TURNS), candidates(_twisted(chords, down), _STEEP_TURNS)]
+        found += [_tried(scene, frames) for frames in (others if varied else [np.vstack(others)])]
     return Closed.joined(found)
 
 
@@ -52,8 +56,8 @@ def alike(found: Closed, row: int, pad: float) -> Mask:
     )
 
 
-def _tried(scene: GraspScene, chords: Chords, down: Array, turns: Array, most: int | None) -> Closed:
-    found = close(scene, advanced(scene, *around(chords, down, turns))[:most])
+def _tried(scene: GraspScene, frames: Frames) -> Closed:
+    found = close(scene, frames)
     merits = _merits(found)
     starts: list[int] = []
     while len(starts) < _REFINED and merits.any():

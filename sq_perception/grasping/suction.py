@@ -44,7 +44,7 @@ def suction_in(scene: GraspScene, points: Array, cup: SuctionConfig) -> list[Suc
     merits = scene.is_in_cone(frames) / (
         (1 + hit) * (1 + _LEAK_WEIGHT * leak_odds(scene, seals, cup)) * (1 + _drop_odds(scene, frames, seals, cup))
     )
-    is_accepted = scene.keep_out.gaps(frames, 0.1 * cup.cup_diameter) >= 0 if scene.keep_out else merits > 0
+    is_accepted = scene.keep_out.accepts(frames) if scene.keep_out else merits > 0
     accepted: list[Suction] = []
     refused: list[Suction] = []
     for _ in range(scene.config.max_grasps):

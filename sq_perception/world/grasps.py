@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from sq_perception.config.grasping import GraspConfig
 from sq_perception.config.suction import SuctionConfig
 from sq_perception.geometry.arrays import Array
 from sq_perception.grasping.gripper import Gripper
-from sq_perception.grasping.keep_out import Envelopes
+from sq_perception.grasping.keep_out import Deferred, Envelopes
 from sq_perception.grasping.planner import Grasp, grasps_in
 from sq_perception.grasping.scene import GraspScene
 from sq_perception.grasping.suction import Suction, suction_in
@@ -60,18 +61,18 @@ def _envelopes(snapshot: Snapshot, target: WorldObject, gripper: Gripper, sent: 
     def envelope(item: WorldObject) -> Body:
         return sent.get(item.id) or Body(item.fitted_envelope(item.collision).pieces, item.superquadric.pose)
 
-    def gap(item: WorldObject) -> float:
-        one, other = item.superquadric, target.superquadric
-        return math.dist(one.pose[:3, 3], other.pose[:3, 3]) - math.hypot(*one.size) - math.hypot(*other.size)
+    def ball(item: WorldObject) -> tuple[Array, float]:
+        body = item.superquadric
+        return body.pose[:3, 3], math.hypot(*body.size.tolist())
 
-    def farther(corners: Array) -> list[Body]:
-        low, high = corners.min(axis=0), corners.max(axis=0)
-        gaps = np.linalg.norm(centres - np.clip(centres, low, high), axis=1) - radii
-        return [envelope(far[index]) for index in np.flatnonzero(gaps < _GROWTH)]
-
-    others = {item: gap(item) for item in snapshot.objects.values() if item is not target}
-    near = [item for item in others if others[item] < (gripper.reach if item.id in sent else gripper.half_palm_span)]
-    far = [item for item in others if item not in near]
-    centres = np.reshape([item.superquadric.pose[:3, 3] for item in far], (-1, 3))
-    radii = np.array([math.hypot(*item.superquadric.size) for item in far])
-    return Envelopes(envelope(target), [envelope(item) for item in near], farther)
+    near, far, (middle, own) = [], [], ball(target)
+    for item in snapshot.objects.values():
+        centre, radius = ball(item)
+        gap = math.dist(centre.tolist(), middle.tolist()) - radius - own
+        if item is target or gap > gripper.reach + _GROWTH:
+            continue
+        if item.id in sent or gap < gripper.half_palm_span:
+            near.append(envelope(item))
+        else:
+            far.append(Deferred(centre, radius + _GROWTH, partial(envelope, item)))
+    return Envelopes(envelope(target), near, far)

@@ -8,7 +8,7 @@ from sq_perception import World
 from sq_perception.collision.convex import CUBE, Body, Convex, are_within
 from sq_perception.errors import ConfigError
 from sq_perception.grasping import GraspConfig, plan_grasps
-from sq_perception.grasping.keep_out import Envelopes
+from sq_perception.grasping.keep_out import Deferred, Envelopes
 from sq_perception.moveit.hold import hand_boxes
 
 BLOCK = box((0.02, 0.025, 0.04))
@@ -83,7 +83,7 @@ def test_a_fit_is_trusted_less_far_from_its_points_and_once_they_are_seen_gone()
 def test_an_envelope_that_is_made_late_counts_too():
     own = envelope(BLOCK, 0.0)
     free, refused = (
-        plan_grasps(BLOCK, [], TABLE, envelopes=Envelopes(own, [], lambda _, late=late: late))[0].score
-        for late in ([], [envelope(BLOCK, 0.06)])
+        plan_grasps(BLOCK, [], TABLE, envelopes=Envelopes(own, [], late))[0].score
+        for late in ([], [Deferred(BLOCK.pose[:3, 3], 0.2, lambda: envelope(BLOCK, 0.06))])
     )
     assert refused < 0.7 * free
