@@ -4,6 +4,7 @@ Other packages use only the names below, and never the kernel's rows.
 """
 
 from sq_perception.fitting.compound import distances_from
+from sq_perception.fitting.distances import signed_distances
 from sq_perception.fitting.estimate import Estimate
 from sq_perception.fitting.fit import fit_whole
 from sq_perception.fitting.input.cluster import MIN_POINTS, Cluster, Units
@@ -12,9 +13,10 @@ from sq_perception.fitting.input.keyframes import MORE, NOVEL
 from sq_perception.fitting.locate import Sought, locate, moved, unmoved
 from sq_perception.fitting.location import Location, described_by, relocated
 from sq_perception.fitting.outline import Outline, body_within
-from sq_perception.fitting.part import PartFit, PartFitter, signed_distances, upheld
+from sq_perception.fitting.part import PartFit, PartFitter, upheld
 from sq_perception.fitting.refit import first_estimate, refit, refit_as_printed, renewed
 from sq_perception.fitting.result import FitResult
+from sq_perception.fitting.search.likeness import kinds_among
 from sq_perception.fitting.solver.kernel import BACKEND
 from sq_perception.fitting.view_parts import ViewPart, ViewPartFitter
 
@@ -40,6 +42,7 @@ __all__ = [
     "distances_from",
     "first_estimate",
     "fit_whole",
+    "kinds_among",
     "locate",
     "moved",
     "refit",

@@ -100,6 +100,11 @@ class Estimate:
         return [part.superquadric for part in self.parts(len(self.limbs) + 5) or [self.fitted]]
 
     @property
+    def least_solids(self) -> int:
+        """That its one body takes: a vessel needs a floor and walls."""
+        return len(self._walls(3) or self._walls(5)) if self.model.is_open else 1
+
+    @property
     def close_ups(self) -> list[View]:
         """The views that the shape was fitted to, carried along with the object."""
         return [each.close_up.transformed(self.pose) for each in self.keyframes.keyframes if each.close_up]
@@ -124,6 +129,10 @@ class Estimate:
         skin = Skin.of([*own, *(limb.superquadric for limb in limbs)])
         summary = None if own else summary_of(skin.points, body, summary or self.summary)
         return replace(self, limbs=tuple(limbs), skin=skin, summary=summary)
+
+    def beside(self, obstacles: Sequence[Superquadric]) -> Estimate:
+        """With evidence that keeps its parts out of these."""
+        return replace(self, evidence=self.evidence.beside(obstacles)) if self.evidence else self
 
     def _walls(self, most: int) -> Sequence[Superquadric]:
         body = self.fitted.superquadric

@@ -53,16 +53,17 @@ class _Kind(NamedTuple):
     unknowns: tuple[int, ...]
     """As in a candidate: three turns, three sizes, two exponents and two tapers."""
     headings: int = 1
+    prior: Array = priors.OF_AN_OUTLINE
     lies: bool = False
 
 
-_KINDS = (
+_SOLIDS = (
     _Kind(0.0, (1, 1, 1), (1, 1), (-1, -1, -1, 6, 6, 6, -1, -1, -1, -1)),  # a ball
     _Kind(2.0, (0.7, 0.7, 0.7), (0.1, 1), (-1, -1, -1, 6, 6, 8, 9, -1, 11, 11)),  # a bottle, a cup or a bowl
     _Kind(4.0, (1, 0.6, 0.7), (0.1, 0.1), (-1, -1, 5, 6, 7, 8, -1, 10, -1, -1), 4),  # a box
-    _Kind(4.0, (0.6, 0.6, 1), (0.2, 1), (3, -1, -1, 6, 6, 8, 9, -1, -1, -1), 4, lies=True),  # a bottle on its side
+    _Kind(4.0, (0.6, 0.6, 1), (0.2, 1), (3, -1, -1, 6, 6, 8, 9, -1, -1, -1), 4, priors.OF_A_ROLL, lies=True),
 )
-_CARD = _Kind(9.0, (1.2, 0.8, 0.02), (0.1, 0.3), (-1, -1, 5, 6, 7, -1, -1, 10, -1, -1), 4)
+_CARD = _Kind(9.0, (1.2, 0.8, 0.02), (0.1, 0.3), (-1, -1, 5, 6, 7, -1, -1, 10, -1, -1), 4, priors.OF_A_CARD)
 _KNOWN, _ANY_FLAT = -2.0, 7.0  # the prices of the shape that it had, and of something flat of just this outline
 _RIM, _BARRIER, _CUT, _ATTRACTION = 0.3, 0.5, 0.05, 1.0  # edge errors, then the costs of a plane along the outline
 _CONTACT = (0.2, 50.0, 0.2, 50.0)
@@ -85,17 +86,17 @@ def body_within(outline: Outline, support_plane: Array, before: Superquadric | N
     pinhole = Pinhole(np.array([aside, np.cross(ahead, aside), ahead]), 1 / sine)
     planes, points = _planes(outline, pinhole, up), _points(outline, pinhole, units)
 
-    solids = [(_start(kind, turn, up, aside), kind.price) for kind in _KINDS for turn in range(kind.headings)]
+    def fitted(kind: _Kind, price: float) -> Array:
+        starts = np.array([_start(kind, turn, up, aside) for turn in range(kind.headings)])
+        starts[:, POSITION] = ahead / max(-ahead @ up, 0.1) if kind is _CARD else -0.3 * up
+        return _best(starts, price, points, planes, kind.prior)
+
+    found = [fitted(kind, kind.price) for kind in _SOLIDS] + [fitted(_CARD, min(outline.odds / 2, _CARD.price))]
     if before is not None:
         known = units.candidate(before)
         known[UNKNOWNS] = 0, 1, 2, *[-1] * (PARAMETERS - 3)
-        solids.append((known, _KNOWN))
-    cards = np.array([_start(_CARD, turn, up, aside) for turn in range(_CARD.headings)])
-    cards[:, POSITION] = ahead / max(-ahead @ up, 0.1)
-    card = _best(cards, min(outline.odds / 2, _CARD.price), points, planes, priors.OF_A_CARD)
-    starts, prices = map(np.array, zip(*solids, strict=True))
-    solid = _best(starts, prices, points, planes, priors.OF_AN_OUTLINE)
-    best = solid if solid[COST] < card[COST] else card
+        found.append(_best(known[None], _KNOWN, points, planes, priors.OF_AN_OUTLINE))
+    best = min(found, key=lambda candidate: candidate[COST])
     return units.superquadric(best) if best[COST] < _ANY_FLAT + outline.odds else None
 
 
@@ -121,11 +122,11 @@ def _start(kind: _Kind, turn: int, up: Array, aside: Array) -> Array:
     axes = (up, np.cross(along, up), along) if kind.lies else (along, np.cross(up, along), up)
     row = np.zeros(COLUMNS)
     row[SIZE], row[SHAPE], row[ROTATION] = kind.size, kind.shape, np.column_stack(axes).ravel()
-    row[POSITION], row[UNKNOWNS] = -0.3 * up, (0, 1, 2, *kind.unknowns, -1, -1)
+    row[UNKNOWNS] = 0, 1, 2, *kind.unknowns, -1, -1
     return row
 
 
-def _best(candidates: Array, prices: Array | float, points: Array, planes: Array, prior: Array) -> Array:
+def _best(candidates: Array, price: float, points: Array, planes: Array, prior: Array) -> Array:
     """With its price in its cost. The planes are soft at first, so that they draw a start from afar."""
     candidates[:, VARIANCE], candidates[:, OUTLIER_SHARE] = 0.01, _SETTINGS.min_outlier_share
     settings = _SETTINGS._replace(evidence=_EVIDENCE * max(points.shape[1] / _POINTS, 0.2))
@@ -133,5 +134,5 @@ def _best(candidates: Array, prices: Array | float, points: Array, planes: Array
         soft = planes.copy()
         soft[:, [SCALE, REACH]] += slack, 2 * slack
         kernel.descend(Problem(points, settings, prior, soft), candidates)
-    candidates[:, COST] += prices
+    candidates[:, COST] += price
     return np.asarray(candidates[candidates[:, COST].argmin()])

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sq_perception.config.fitting import FitConfig
-from sq_perception.fitting.input.cluster import Cluster, Units
+from sq_perception.fitting.distances import SLIDE_WEIGHT
+from sq_perception.fitting.input.cluster import Cluster
 from sq_perception.fitting.input.evidence import Evidence
 from sq_perception.fitting.input.hints import Hints
 from sq_perception.fitting.input.normals import estimate_normals
 from sq_perception.fitting.report import report
 from sq_perception.fitting.result import FitResult
-from sq_perception.fitting.search.models import MODELS, model_of
+from sq_perception.fitting.search.models import MODELS
 from sq_perception.fitting.search.multi_start import MultiStart
 from sq_perception.fitting.search.starts import first_guesses, warm_start
 from sq_perception.fitting.solver import kernel, priors
@@ -28,9 +29,6 @@ from sq_perception.fitting.solver.problem import (
     PLANE_COLUMNS,
     REACH,
     SCALE,
-    VARIANCE,
-    Problem,
-    Settings,
 )
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import Superquadric
@@ -38,8 +36,6 @@ from sq_perception.geometry.superquadric import Superquadric
 _DIRECTIONS = np.array([step for step in itertools.product((-1.0, 0.0, 1.0), repeat=3) if any(step)])
 _DIRECTIONS /= np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)
 _PART_POINTS = 512
-_SLIDE_WEIGHT = 0.15  # more than for one object: parts are often thin, and must not claim points beyond their rims
-_AS_GIVEN = Units(np.zeros(3), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +92,7 @@ class PartFitter:
         settings = problem.settings._replace(
             evidence=100,
             max_outlier_share=max(0.15, problem.settings.min_outlier_share),
-            slide_weight=problem.settings.slide_weight if evidence.pinhole else _SLIDE_WEIGHT,
+            slide_weight=problem.settings.slide_weight if evidence.pinhole else SLIDE_WEIGHT,
             min_size=0.03,
         )
         problem = replace(problem, planes=planes, settings=settings, priors=priors.SEEN_FROM_ONE_SIDE)
@@ -108,13 +104,6 @@ def upheld(cluster: Cluster, hints: Hints, config: FitConfig) -> Hints:
     evidence = Evidence.of(cluster, hints, config)
     plane = None if evidence.up is None else hints.support_plane
     return Hints(hints.viewpoint if evidence.pinhole else None, plane, dropped=evidence.dropped_hints)
-
-
-def signed_distances(body: Superquadric, rows: Array, units: Units = _AS_GIVEN) -> Array:
-    """Of (3, N) points, to first order; both in `units`."""
-    candidate = model_of(body).constrain(units.candidate(body))
-    candidate[VARIANCE] = 1
-    return kernel.evaluate(Problem(rows, Settings(slide_weight=_SLIDE_WEIGHT)), candidate).residuals
 
 
 def _hull(sample: Array) -> Array:

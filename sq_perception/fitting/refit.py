@@ -18,6 +18,7 @@ from sq_perception.fitting.paper import fit_as_printed
 from sq_perception.fitting.report import finish
 from sq_perception.fitting.search.cold import search_afresh
 from sq_perception.fitting.search.equivalents import axis_swaps
+from sq_perception.fitting.search.likeness import likened
 from sq_perception.fitting.search.models import MODELS, Model
 from sq_perception.fitting.search.multi_start import MultiStart
 from sq_perception.fitting.search.selection import best_of_family, bic_penalty
@@ -45,8 +46,9 @@ def first_estimate(cluster: Cluster, hints: Hints, config: FitConfig, before: Es
     if before is not None:
         rotation = before.pose[:3, :3]
         candidate, _ = _aligned(found.search, found.model, candidate, rotation, _RESTART_FLIP_PRICE)
-    result = finish(evidence, found.search, found.model, candidate)
-    estimate = Estimate.of(config, found.model, result)
+    frame = None if before is None else rotation_of(candidate)
+    model, candidate = likened(found.search, evidence.cluster.units, hints.kinds, found.model, candidate, frame)
+    estimate = Estimate.of(config, model, finish(evidence, found.search, model, candidate))
     estimate = replace(estimate, on_support_sheet=found.on_support_sheet, guesses_viewpoint=found.guessed_viewpoint)
     return _learnt(estimate, evidence, Keyframes().joined(evidence, candidate), evidence.problem)
 
@@ -63,6 +65,7 @@ def refit(estimate: Estimate, location: Location, cluster: Cluster, hints: Hints
     candidate = _refined(search, model, location.candidate)
     if is_refuted or len(keyframes) in _SEARCHES:
         model, candidate = _reconsidered(search, estimate.config.model, model, candidate, evidence)
+    model, candidate = likened(search, evidence.cluster.units, hints.kinds, model, candidate, rotation_of(candidate))
     revised = Estimate.of(estimate.config, model, finish(evidence, search, model, candidate))
     revised = replace(revised, on_support_sheet=estimate.on_support_sheet, guesses_viewpoint=estimate.guesses_viewpoint)
     if model.is_open == estimate.model.is_open:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
+from sq_perception.fitting.distances import SLIDE_WEIGHT
 from sq_perception.fitting.estimate import Estimate
 from sq_perception.fitting.input.cluster import Cluster, Units
-from sq_perception.fitting.input.evidence import resolved_share
+from sq_perception.fitting.input.evidence import Evidence, resolved_share
 from sq_perception.fitting.report import report
 from sq_perception.fitting.result import FitResult
 from sq_perception.fitting.search.equivalents import axis_swaps
@@ -32,19 +33,26 @@ from sq_perception.fitting.solver.problem import (
     UNKNOWNS,
     VARIANCE,
     Problem,
+    Settings,
     rotation_of,
 )
+from sq_perception.fitting.solver.reference.step import unfold
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array, Indices, Mask
+from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.view.sensor import EDGE_ERROR, GATE
 
 _POINTS = 512
-_SETTINGS = {"slide_weight": 0.05, "min_size": 0.04}
+_SETTINGS = {"slide_weight": 0.01, "min_size": 0.02}
 _SUPPORT_SHARE = 0.5  # of the pull towards the support plane: a part need not rest on it by itself
 _LEVEL = 0.97  # the cosine of a tilt beyond which an object leans, and its parts do not reach down
 _LEAST_EVIDENCE = 30
 _FAMILIES = {"rigid": 0.0, "tapered": 2.0, "bent": 14.0}  # with their prices in nats
 _AFLOAT, _LOWEST, _MOST_TRESPASS = 0.4, 0.4, 15.0  # for a pedestal: radii, a share of the points, and nats
 _LONG = 3.0  # times its width
+_SECOND_STEP = Settings(slide_weight=SLIDE_WEIGHT)
+_MOST_BLEED = 0.25  # of the points; with more on the support, the object is flat
+_OVERSHOOT = 1.15
 _SEARCHED = "tapered"
 
 
@@ -58,6 +66,14 @@ class ViewPart:
     """Which points would lie on surface that faces away from the sensor."""
     trespass: float
     """What it costs by reaching into free space, the support or a neighbour; in nats."""
+
+    @cached_property
+    def body(self) -> Superquadric:
+        return Units(np.zeros(3), 1).superquadric(self.candidate)
+
+    @cached_property
+    def samples(self) -> Array:
+        return np.vstack([self.body.mesh(8).vertices, self.body.surface_points(100)])
 
 
 class ViewPartFitter:
@@ -73,6 +89,8 @@ class ViewPartFitter:
         self.depth_error = evidence.depth_error
         self.sees_background = evidence.sees_background
         self.resolved_share = resolved_share(evidence.pinhole) if evidence.pinhole else 1.0
+        self.bleed = _bleed(evidence, self.points)
+        """For each point, how far beyond the object it may lie."""
         self._whole = replace(problem, points=self._rows)
         planes = (evidence.walls if evidence.up is None else evidence.support).copy()
         barriers = planes.copy()
@@ -90,7 +108,7 @@ class ViewPartFitter:
             self._part = changed(
                 self._part, priors=priors.modest(priors.OF_A_PART, self._rows, evidence.cluster.units.radius)
             )
-        judging = settings._replace(slide_weight=0.15, evidence=0, iterations=0, upright_depth=0)
+        judging = settings._replace(slide_weight=0.0, evidence=0, iterations=0, upright_depth=0)
         self._judging = changed(self._whole, settings=judging, planes=barriers, priors=problem.priors[:0])
         self.single = self._measured(estimate.candidate(evidence.cluster.units), estimate.model)
         self._estimate = estimate
@@ -129,11 +147,8 @@ class ViewPartFitter:
         evidence, up = self._evidence, self._evidence.up
         if up is None or not evidence.stands:
             return None
-        floor, bodies = (
-            -evidence.support[0, OFFSET],
-            [Units(np.zeros(3), 1).superquadric(each.candidate) for each in parts],
-        )
-        if min((body.mesh(8).vertices @ up).min() for body in bodies) - floor < _AFLOAT:
+        floor = -evidence.support[0, OFFSET]
+        if min((part.samples @ up).min() for part in parts) - floor < _AFLOAT:
             return None
         heights = self.points @ up
         members = np.flatnonzero(heights < np.quantile(heights, _LOWEST))
@@ -157,6 +172,14 @@ class ViewPartFitter:
         start = part.candidate[None].copy()
         start[:, VARIANCE] += 1e-3
         return self._measured(_descend(self._problem(members, 192, 10), start)[0], part.model)
+
+    def stretched(self, part: ViewPart, way: Array) -> ViewPart:
+        """So that one end has gone this way, and a little farther."""
+        candidate = part.candidate.copy()
+        candidate[SIZE] += _OVERSHOOT * np.abs(way @ rotation_of(candidate)) / 2
+        candidate[POSITION] += _OVERSHOOT * way / 2
+        unfold(candidate)
+        return self._measured(candidate, part.model)
 
     def simplified(self, part: ViewPart, members: Indices) -> ViewPart:
         """In the family, and with the axis as z, that suits it best."""
@@ -200,12 +223,25 @@ class ViewPartFitter:
         return changed(self._part, points=self._rows.take(members[:count], axis=1), settings=settings)
 
     def _measured(self, candidate: Array, model: Model) -> ViewPart:
-        distances, _, jacobian = kernel.evaluate(self._judging, candidate, jacobian=True)
-        facing = np.einsum("dn,dn->n", -rotation_of(candidate) @ jacobian[:3], self._rows[3:])
+        # Two steps along the normal. From beside a thin body, one would seem to reach it.
+        first, _, jacobian = kernel.evaluate(self._judging, candidate, jacobian=True)
+        normals = -rotation_of(candidate) @ jacobian[:3]
+        second = kernel.evaluate(Problem(self._rows[:3] - first * normals, _SECOND_STEP), candidate).residuals
+        distances = np.copysign(np.hypot(first, second), first)
+        facing = np.einsum("dn,dn->n", normals, self._rows[3:])
         trespass = float(_descend(changed(self._judging, points=self._rows[:, :1]), candidate[None].copy())[0, COST])
         if model.is_open:
             return ViewPart(candidate, model, np.abs(distances), np.zeros(len(facing), bool), trespass)
         return ViewPart(candidate, model, distances, facing < -0.3, trespass)
+
+
+def _bleed(evidence: Evidence, points: Array) -> Array:
+    """A mask spills onto the support, and beside a thin object no step in depth gives that away."""
+    if evidence.up is None or evidence.pinhole is None:
+        return np.zeros(len(points))
+    is_low = points @ evidence.up + evidence.support[0, OFFSET] < evidence.depth_error
+    is_low &= is_low.mean() < _MOST_BLEED
+    return np.asarray(is_low * GATE * EDGE_ERROR * evidence.pinhole.distance)
 
 
 def _descend(problem: Problem, candidates: Array) -> Array:

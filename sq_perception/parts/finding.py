@@ -22,7 +22,7 @@ def find_limbs(estimate: Estimate, config: PartsConfig) -> list[FitResult]:
     evidence = estimate.evidence
     assert evidence is not None
     if evidence.close_up is not None:
-        limbs = limbs_in_view(estimate, config.model, config.max_parts - 2 * estimate.model.is_open)
+        limbs = limbs_in_view(estimate, config.model, config.max_parts - estimate.least_solids + 1)
     else:
         limbs = decompose(
             evidence.points,

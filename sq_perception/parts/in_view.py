@@ -1,11 +1,12 @@
 """Parts for an object whose view shows that one body is wrong: points lie off it, or it reaches into empty space."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from sq_perception.fitting import MIN_POINTS, Estimate, FitResult, ViewPart, ViewPartFitter
 from sq_perception.geometry.arrays import Array, Indices
@@ -13,10 +14,11 @@ from sq_perception.parts.growth import connected_patches
 
 # Costs are in nats a point, above those of a perfect fit.
 _PART_PRICE, _CHANGE_PRICE, _TRESPASS_PRICE = 0.12, 0.1, 0.004
-_WORTH_A_SEARCH, _WORTH_A_BLIND_SEARCH = 0.35, 0.8  # with and without the background
+_WORTH_A_SEARCH, _WORTH_A_BLIND_SEARCH = 0.38, 0.8  # with and without the background
 _DETAIL, _DEPTH_NOISE = 0.015, 0.6  # of the object's radius, and of the sensor's depth error
 _FARTHEST, _BACKWARDS = 0.3, 0.05  # radii
 _CUTS = (2, 0.3), (2, 0.7), (1, 0.5)  # a principal axis, and how far along it
+_LOOSE, _BULK_PRICE = 2.0, 0.05  # details between parts that count as apart; and for a volume of a cubed radius
 _MOST_PARTS, _TIE = 4, 1.5
 
 
@@ -34,7 +36,8 @@ class _Description:
         """Each point's distance from the outer surface, up to a limit."""
         distances = np.array([part.distances for part in self.parts])
         backwards = np.choose(distances.argmin(axis=0), [part.backwards for part in self.parts])
-        return np.minimum(np.abs(distances.min(axis=0)) + _BACKWARDS * backwards, _FARTHEST)
+        misfits = np.abs(distances.min(axis=0)) + _BACKWARDS * backwards
+        return np.clip(misfits - self.fitter.bleed, 0, _FARTHEST)
 
     @cached_property
     def shares(self) -> list[Indices]:
@@ -65,6 +68,46 @@ class _Description:
         once = self.refitted(self.fitter.refit)
         return min(self, once, once.refitted(self.fitter.refit), key=_cost)
 
+    def connected(self) -> "_Description":
+        """Across each gap, a part is drawn out to the other side; or the loose one goes, if that costs less."""
+        best = self
+        for _ in range(_MOST_PARTS):
+            if (gap := _shortest_gap(best.parts, _LOOSE * self.detail)) is None:
+                break
+            first, second, way = gap
+            options = [
+                _Description(self.fitter, (*(part for part in best.parts if part is not old), *new))
+                for old, step in ((first, way), (second, -way))
+                if not old.model.is_open
+                for new in ([], [self.fitter.stretched(old, step)])
+            ]
+            best = min(
+                options, key=lambda option: option.cost + _BULK_PRICE * sum(part.body.volume for part in option.parts)
+            )
+        return best
+
+
+def _shortest_gap(parts: Sequence[ViewPart], least: float) -> tuple[ViewPart, ViewPart, Array] | None:
+    """From the parts that hang together with the first to the nearest of the others, and the way between them."""
+    joined, loose = [parts[0]], list(parts[1:])
+    while loose:
+        way, first, second = min(((_way(a, b), a, b) for a in joined for b in loose), key=lambda gap: gap[0] @ gap[0])
+        if way @ way > least**2:
+            return first, second, way
+        joined.append(second)
+        loose.remove(second)
+    return None
+
+
+def _way(first: ViewPart, second: ViewPart) -> Array:
+    """The shortest from one to the other, by their samples."""
+    if first.body.contains(second.samples).any() or second.body.contains(first.samples).any():
+        return np.zeros(3)
+    gaps = cdist(first.samples, second.samples)
+    start = first.samples[gaps.min(axis=1).argmin()]
+    end = second.body.closest(start[None]).points[0]
+    return end - first.body.closest(end[None]).points[0]
+
 
 def needs_parts(estimate: Estimate) -> bool:
     """Quick to tell."""
@@ -91,7 +134,7 @@ def limbs_in_view(estimate: Estimate, family: str, max_parts: int) -> list[FitRe
     if 1 < len(known := fitter.known()) <= max_parts:  # parts hold still unless others are clearly better
         kept = _Description(fitter, known).settled()
         best = kept if kept.cost < best.cost + _CHANGE_PRICE else best
-    if len(best.parts) == 1:
+    if len((best := best.connected()).parts) == 1:
         return []
     pairs = sorted(zip(best.parts, best.shares, strict=True), key=lambda pair: -len(pair[1]))
     pairs += filter(None, [fitter.pedestal(best.parts) if len(pairs) < max_parts else None])

@@ -47,6 +47,8 @@ class Instances:
         starts, on_patch = np.cumsum(counts) - counts, numbers > 0
         rough = np.add.reduceat(on_patch, starts, dtype=np.int32) < _LEAST_INLIERS * counts
         instances = cls(clusters, labels, pieces(on_patch | np.repeat(rough | view.keeps_edges, counts), counts), view)
+        for index in np.flatnonzero(rough & view.has_background).tolist():
+            instances.inliers[index] &= _is_at_its_depth(view, index, clusters[index])
         lowest = np.minimum.reduceat((numbers - 1).astype(np.uint32), starts) + 1  # a 0 wraps around, to the highest
         for index in np.flatnonzero(~rough & (lowest != np.maximum.reduceat(numbers, starts))).tolist():
             own = numbers[starts[index] : starts[index] + counts[index]]
@@ -130,6 +132,13 @@ class Instances:
 
         view = replace(self.view, owners=np.append(0, places + 1).astype(np.int32)[self.view.owners])
         return Instances(gathered(self.clusters), [self.labels[index] for index in kept], gathered(self.inliers), view)
+
+
+def _is_at_its_depth(view: View, index: int, points: Array) -> Mask:
+    """For a mask that has no patches to go by: an object is not much deeper than it is wide."""
+    box, depth = view.box(index) or (), view.project(points)[1]
+    middle, width = np.median(depth), max((side.stop - side.start for side in box), default=np.inf) / view.focal
+    return np.asarray(np.abs(depth - middle) <= _FAR * _DEEP * width * middle)
 
 
 def _objects(view: View, index: int, patches: Patches, points: Array, numbers: Indices) -> Indices | None:

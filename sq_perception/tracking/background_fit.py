@@ -36,6 +36,12 @@ class BackgroundFit:
     def is_overdue(self, stamp: float) -> bool:
         return stamp - self._stamp >= LAG and not self._outcome.done()
 
+    @property
+    def outcome(self) -> ShapeTracker | None:
+        """Where it was fitted; None unless the fit has succeeded."""
+        future = self._outcome
+        return future.result() if future.done() and not future.cancelled() and not future.exception() else None
+
     def cancel(self) -> None:
         self._outcome.cancel()
 

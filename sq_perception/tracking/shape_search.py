@@ -7,17 +7,15 @@ from functools import partial
 
 from sq_perception.config.fitting import FitConfig
 from sq_perception.config.node import PartsConfig
-from sq_perception.fitting import Cluster
+from sq_perception.fitting import Cluster, kinds_among
 from sq_perception.parts.finding import find_limbs
 from sq_perception.tracking.background_fit import Background, BackgroundFit
-from sq_perception.tracking.contacts import Occupant, separating_planes
 from sq_perception.tracking.job import Job, Need, attempt
+from sq_perception.tracking.overlaps import Occupant
 from sq_perception.tracking.shape_tracker import ShapeTracker
 
 
 def fit_now(jobs: list[Job], everyone: list[Job], config: FitConfig, parts: PartsConfig | None, threads: int) -> None:
-    """Those that then reach into a neighbour are fitted again, bounded by it."""
-
     def fit(job: Job) -> None:
         if job.known is not None:
             job.known.cancel_background_fit()
@@ -25,27 +23,69 @@ def fit_now(jobs: list[Job], everyone: list[Job], config: FitConfig, parts: Part
         if parts is not None and job.outcome.wants_parts:
             job.limbs = find_limbs(job.outcome.estimate, parts)
 
-    if not jobs:
-        return
-    _in_threads(fit, jobs, threads)
-    placed = [
-        (job, job.outcome.estimate)
-        for job in everyone
-        if job.outcome and job.hints.view and not job.outcome.estimate.model.is_open
-    ]
-    if len(placed) > 1:
-        occupants = [Occupant(estimate, job.cluster, job in jobs) for job, estimate in placed]
-        for (job, _), contacts in zip(placed, separating_planes(occupants), strict=True):
-            job.hints = replace(job.hints, contacts=contacts)
-        _in_threads(fit, [job for job in jobs if job.hints.contacts], threads)
+    if jobs:
+        _in_threads(fit, jobs, threads)
+        _refit_among([job.outcome for job in everyone if job.outcome and job not in jobs], jobs, fit, threads)
 
 
-def fit_later(job: Job, config: FitConfig, background: Background, stamp: float) -> None:
+def fit_later(job: Job, everyone: list[Job], config: FitConfig, background: Background, stamp: float) -> None:
+    """A neighbour whose first fit is under way counts if that is done by then."""
     # The caller may fill its arrays with the next frame.
     hints = replace(job.hints, occluders=[points.copy() for points in job.hints.occluders])
-    fit = partial(_fitted, replace(job, points=job.points.copy(), hints=hints), job.before, config)
+    own, before = replace(job, points=job.points.copy(), hints=hints), job.before
+    shapes = [shape for other in everyone if other is not job and (shape := other.outcome or other.before)]
+    pending = [
+        other.background_fit or (other.known and other.known.background_fit) for other in everyone if not other.before
+    ]
+
+    def fit(job: Job) -> None:
+        job.outcome = _fitted(job, before, config)
+
+    def run() -> ShapeTracker:
+        own.outcome = alone = _fitted(own, before, config)
+        done = [shape for each in pending if each and (shape := each.outcome)]
+        pending.clear()  # or each fit would keep all earlier ones alive
+        _refit_among(shapes + done, [own], fit, 1)
+        return own.outcome or alone
+
     pose = job.location.pose if job.location and job.need == Need.BETTER_SHAPE else None
-    job.background_fit = BackgroundFit(fit, background, stamp, job.cluster.units.centre, pose)
+    job.background_fit = BackgroundFit(run, background, stamp, job.cluster.units.centre, pose)
+
+
+def _refit_among(others: list[ShapeTracker], jobs: list[Job], fit: Callable[[Job], None], threads: int) -> None:
+    """Each was fitted alone. Fit again those that may be of one kind with others, and then those that share space."""
+    fitted = {job: job.outcome.estimate for job in jobs if job.outcome and job.hints.view and not job.hints.guess}
+    others = others + [job.outcome for job in jobs if job.outcome and job not in fitted]
+    known = [shape.estimate for shape in others if shape.estimate.keyframes.keyframes]
+    if not fitted or len(fitted) + len(known) < 2:
+        return
+    if kinds := kinds_among([(each.model, each.fitted) for each in (*known, *fitted.values())]):
+        unlike = [
+            job for job, each in fitted.items() if not any(kind.is_like(each.fitted.superquadric) for kind in kinds)
+        ]
+        for job in unlike:
+            job.hints = replace(job.hints, kinds=kinds)
+        _in_threads(fit, unlike, threads)
+
+    old, new = list(map(Occupant, known)), {job: _occupant(job) for job in fitted if job.outcome}
+
+    def around(job: Job) -> list[Occupant]:
+        return old + [occupant for other, occupant in new.items() if other is not job]
+
+    doubts = {job: new[job].doubt(around(job)) for job in new}
+    for job in sorted(filter(doubts.__getitem__, new), key=doubts.__getitem__, reverse=True):
+        if new[job].doubt(around(job)) and (obstacles := new[job].obstacles(around(job))):
+            job.hints = replace(job.hints, obstacles=obstacles)
+            attempt(fit, job)
+            new[job] = _occupant(job) if job.outcome else new[job]
+    for job in new:
+        if job.outcome and job.outcome.wants_parts and job.limbs is None:  # they will be searched for elsewhere
+            job.outcome = replace(job.outcome, estimate=job.outcome.estimate.beside(new[job].obstacles(around(job))))
+
+
+def _occupant(job: Job) -> Occupant:
+    assert job.outcome is not None
+    return Occupant(job.outcome.estimate.with_limbs(job.limbs) if job.limbs is not None else job.outcome.estimate)
 
 
 def _fitted(job: Job, before: ShapeTracker | None, config: FitConfig) -> ShapeTracker:

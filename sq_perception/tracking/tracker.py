@@ -243,7 +243,7 @@ class Tracker:
             fit_now(needy[:limit], jobs, self.fit_config, parts, self._threads)
         elif not any(known.background_fit and known.background_fit.is_overdue(self._stamp) for known in self._objects):
             for job in [job for job in needy if job.known is None or job.known.background_fit is None][:limit]:
-                attempt(partial(fit_later, config=self.fit_config, background=background, stamp=self._stamp), job)
+                attempt(lambda job: fit_later(job, jobs, self.fit_config, background, self._stamp), job)
         self.deferred = [job.index for job in needy if job.is_open and job.before is None]
 
         # The others keep the old shape, in its new place, until there is a better one.

@@ -21,6 +21,7 @@ from sq_perception.world.scenery import Scenery
 _SAMPLES = 32
 _GUESSED = 0.25  # of a body's mean half-length: how far off a silhouette leaves it
 _OWN, _FLAT, _SOME_HOLES = 0.45, 0.04, 0.05  # shares of a mask: two with depth above the supports, and one without any
+_ALL_HOLES = 0.99
 _THIN = 0.05  # a card's thickness over its length
 
 
@@ -31,9 +32,8 @@ def completed(
     view, mask, found = observation.view, observation.mask, observation.segmentation
     if view is None or mask is None or not view.has_background:
         return observation, []
-    raised = dict.fromkeys(found.holes, 0.0) | dict(
-        zip(found.labels, _raised(view, found.clusters, scenery), strict=True)
-    )
+    raised = dict.fromkeys(found.holes, 0.0)
+    raised |= zip(found.labels, _raised(view, found.clusters, scenery), strict=True)
     depth, guessed, warnings = view.depth, {}, []
     for label, holes in found.holes.items():
         if (1 - holes) * raised[label] > (_OWN if holes > _SOME_HOLES else _FLAT):
@@ -43,10 +43,12 @@ def completed(
         if body is not None:
             guessed[label], depth = body, depth.copy()
             depth[silhouette.box][silhouette.pixels] = silhouette.depth_of(body)
+        elif _ALL_HOLES < holes < 1:  # a few stray points make no object
+            depth = np.where(mask == label, 0, depth)
         elif raised[label] < _FLAT and holes < 1 - _OWN:
             note = "shows nothing above the support: it is taken as flat, but may be clear"
         warnings += [f"label {label} {note}"] * bool(note)
-    if not guessed:
+    if depth is view.depth:
         return observation, warnings
     segmentation, filled = split_by_mask(DepthImage(depth, view.intrinsics, mask), view.pose, config)
     view, segmentation = (

@@ -11,6 +11,7 @@ import numpy as np
 from sq_perception.config import Config
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.planes import heights
+from sq_perception.scene.floors import floor_under
 from sq_perception.scene.instances import Instances
 from sq_perception.scene.placement import LEVEL, SAMPLES, Placement, level_surfaces, placements, samples_of, supports
 from sq_perception.scene.support_plane import Misses, find_support_plane
@@ -95,6 +96,12 @@ class Scenery:
         for each in whole:
             self._look(each, up)
         self._choose_table(clusters, given)
+        for each in whole:
+            if self.table is None and self.up is not None and each.view is not None:
+                own = [points for points in each.segmentation.clusters if len(points)]
+                if floor := floor_under(each.view, own, self.up):
+                    self._known = Surfaces([*self.surfaces, floor], self.up)
+                    self._choose_table(clusters, given)
         if self.table is not None:
             self._misses = Misses.of(self.table, background, config.table.tolerance)
 

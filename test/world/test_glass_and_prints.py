@@ -41,6 +41,12 @@ def test_a_glass_without_holes_stands_if_nothing_flat_has_its_outline():
     assert f_score(item.solids, [TUMBLER]) > 0.8
 
 
+def test_a_bottle_with_round_ends_is_no_wheel_seen_from_its_edge():
+    bottle = placed(Superquadric((0.025, 0.025, 0.065), (0.7, 1)), x=-0.07)
+    (item, _), _ = see(*through(bottle, [BOX], 0.5))
+    assert np.sort(item.superquadric.size)[1] < 0.035
+
+
 def test_a_glass_stands_on_its_own_support():
     glass, stand = shifted(CAN, 0, 0, 0.04), Scan.box((-0.08, 0.02, 0.02), (0.08, 0.13, 0.02))
     (item, *_), _ = see(*through(glass, [shifted(BOX, 0, 0.05, 0), shifted(BALL, 0.07, 0, 0)], 0.5, [stand]))
@@ -98,3 +104,19 @@ def test_a_thin_object_that_lies_on_another_is_no_print():
     book = placed(Superquadric((0.09, 0.07, 0.015), (0.05, 0.05)))
     phone = shifted(Superquadric((0.035, 0.02, 0.005), (0.05, 0.05)), 0, 0, 0.035)
     assert len(Cell().show([book, phone], ABOVE)) == 2
+
+
+def test_stray_points_in_a_shadowed_mask_make_no_object():
+    rng = np.random.default_rng(0)
+    depth, mask = stereo_frame(FRONT, [CAN, BOX], rng)
+    depth[ndimage.maximum_filter(mask == 1, 21)] = 0
+    depth.flat[rng.choice(np.flatnonzero(mask == 1), 20)] = rng.uniform(0.3, 0.5, 20)
+    assert [item.label for item in see(depth, mask)[0]] == [2]
+
+
+def test_far_bleed_is_set_aside_where_depth_is_too_sparse_for_patches():
+    depth, mask = stereo_frame(FRONT, [CAN, BOX], np.random.default_rng(0))
+    depth[(mask == 1) & ~np.roll(mask == 1, 6, axis=1)] = 1.0
+    depth[::2] = 0
+    item = see(depth, mask)[0][0]
+    assert item.points[:, 1].max() < 0.2

@@ -143,8 +143,17 @@ def test_a_lone_can_from_far_above_finds_the_table_the_right_way_up():
     assert np.allclose(world.snapshot.table, (0, 0, 1, 0), atol=0.02) and f_score(item.solids, [can]) > 0.9
 
 
-def test_a_body_on_top_of_another_is_not_drawn_down_through_it():
-    lower = placed(Superquadric((0.05, 0.05, 0.03), (0.1, 0.1)))
-    upper = shifted(Superquadric((0.03, 0.03, 0.02), (0.1, 0.1)), 0, 0, 0.08)
-    first, second = Cell(**{"parts.enabled": False}).show([lower, upper], ABOVE)
-    assert first.superquadric.contains(second.superquadric.surface_points(2000)).mean() < 0.05
+@pytest.mark.parametrize("size", [(0.06, 0.09, 0.008), (0.04, 0.07, 0.004)])
+def test_a_thin_box_stays_one_solid(size):
+    for yaw in (0, 0.5, 1, 2):
+        box = placed(Superquadric(size, (0.05, 0.05)), yaw=yaw)
+        (item,) = Cell().show([box])
+        assert len(item.solids) == 1 and f_score(item.solids, [box]) > 0.9
+
+
+def test_parts_meet_behind_what_hides_their_joint():
+    seen = ABOVE.render([*HAMMER, Scan.box((0.045, 0, 0.08), (0.028, 0.1, 0.002))], rng=np.random.default_rng(0))
+    mask = np.isin(seen.labels, (1, 2))
+    (item,) = World().update(seen.points[..., 2], ABOVE.intrinsics, mask, 0.0, ABOVE.camera_to_world)
+    handle, head = item.solids
+    assert handle.distance_to(head).distance < 0.004 and f_score(item.solids, HAMMER) > 0.85

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cell import BALL, CAN, FRONT, Cell, shifted
+from cell import BALL, BOX, CAN, FRONT, Cell, shifted
 
 from sq_perception import Superquadric, World
 from sq_perception.config import Config
@@ -13,7 +13,7 @@ from sq_perception.grasping.gripper import Gripper
 from sq_perception.moveit.fixtures import Fixtures
 from sq_perception.moveit.shapes import CUBE
 from sq_perception.scene.surfaces import find_surfaces
-from sq_perception.simulation import DepthCamera, stereo_frame
+from sq_perception.simulation import DepthCamera, Scan, stereo_frame
 from sq_perception.view.view import View
 
 
@@ -146,3 +146,21 @@ def test_the_planning_scene_gets_boxes_of_the_true_extent_that_miss_the_robots_b
     fixtures.update(replace(shelf.snapshot, robot_base=0.05 * CUBE + (0.1, 0, 0.05)), "")
     assert filled((0.1, 0, -0.005), (-0.1, 0, -0.005), (0.1, 0.13, -0.005)) == [False, True, True]
     assert all(np.array_equal(fixtures.solids[name].pose, solid.pose) for name, solid in before.items())
+
+
+def test_a_floor_without_depth_is_found_by_what_stands_on_it():
+    depth, mask = stereo_frame(
+        FRONT, [CAN, BOX], np.random.default_rng(0), [Scan.box((0, 0.12, 0.2), (0.4, 0.01, 0.2))]
+    )
+    heights = (FRONT.points(depth) @ FRONT.camera_to_world[2, :3]) + FRONT.camera_to_world[2, 3]
+    world = World()
+    objects = world.update(depth * ((mask > 0) | (heights > 0.01)), FRONT.intrinsics, mask, 0.0, FRONT.camera_to_world)
+    assert np.allclose(world.snapshot.table, (0, 0, 1, 0), atol=0.008)
+    assert all(item.support_plane is world.snapshot.table for item in objects)
+
+
+def test_things_that_hang_at_one_level_make_no_floor():
+    camera = DepthCamera.looking_at((0, -0.5, 0.62), (0, 0, 0.5), 320, 240, 400)
+    cell = Cell()
+    cell.show([shifted(body, 0, 0, 0.5) for body in (CAN, BOX)], camera, [Scan.box((0, 0.15, 0.5), (0.6, 0.01, 0.5))])
+    assert cell.world.snapshot.table is None

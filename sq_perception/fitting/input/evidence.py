@@ -12,21 +12,23 @@ import numpy as np
 
 from sq_perception.config.fitting import FitConfig
 from sq_perception.fitting.input.cluster import Cluster
-from sq_perception.fitting.input.free_space import free_space_of
+from sq_perception.fitting.input.free_space import free_space_of, with_obstacles
 from sq_perception.fitting.input.hints import Contradiction, Hints
 from sq_perception.fitting.input.silhouette import SIDES, Pinhole
 from sq_perception.fitting.input.support import (
     MOST_BENEATH,
-    contact_bounds,
+    is_carried,
     may_lean,
     share_beneath,
     support_bound,
     support_in_view,
+    wall_bounds,
 )
 from sq_perception.fitting.solver import priors
-from sq_perception.fitting.solver.problem import ATTRACTION, NORMAL, OFFSET, PLANE_COLUMNS, Problem, Settings
+from sq_perception.fitting.solver.problem import ATTRACTION, OFFSET, PLANE_COLUMNS, Problem, Settings
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array
+from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.view.view import View
 
 # A real object departs from any superquadric in smooth patches, so its points are far from independent.
@@ -37,7 +39,6 @@ _UPRIGHT_DEPTH, _UPRIGHT_DEPTH_IN_VIEW = 3.0, 8.0
 # Of the sensor's depth error: the least that is put down to it in a pose and in a shape, and what a fit usually leaves.
 _POSE_NOISE, _SHAPE_NOISE, _USUAL_NOISE = 0.75, 0.2, 0.6
 _RESOLVED, _LEAST_SHARE = 33.0, 0.3  # the range, in radii, up to which a cluster counts in full
-_BENEATH = 0.5  # the cosine beyond which a neighbour may carry an object
 _CLEAR = 4.0  # radii between a cluster's centre and a sensor that cannot be among its points
 _FAR_BELOW = np.array([0, 0, 0, np.inf])
 _NO_PLANES: Array = np.empty((0, PLANE_COLUMNS))
@@ -63,6 +64,7 @@ class Evidence:
     """Whether it has nothing to rest on but the support plane."""
     walls: Array = field(default_factory=lambda: _NO_PLANES)
     """Their planes, which are also among those of `support`, or else of `silhouette`."""
+    obstacles: Sequence[Superquadric] = ()
 
     @property
     def up(self) -> Array | None:
@@ -125,6 +127,13 @@ class Evidence:
         problem = replace(self.problem, planes=np.concatenate([self.silhouette, support]))
         return replace(self, problem=problem, support=support, stands=False)
 
+    def beside(self, obstacles: Sequence[Superquadric]) -> Evidence:
+        """With the solids of its neighbours, unless it has them."""
+        if self.obstacles or not obstacles:
+            return self
+        free_space = with_obstacles(self.problem.free_space, obstacles, self.cluster.units)
+        return replace(self, problem=replace(self.problem, free_space=free_space), obstacles=obstacles)
+
     @classmethod
     def of(cls, cluster: Cluster, hints: Hints, config: FitConfig, trust_viewpoint: bool = False) -> Evidence:
         """All that a fit of the shape goes by."""
@@ -133,9 +142,9 @@ class Evidence:
         if view is None or pinhole is None or (close_up := view.close_up(hints.index)) is None:
             return evidence
         problem, silhouette, support = evidence.problem, evidence.silhouette, evidence.support
-        plane, contacts = evidence.support_plane, contact_bounds(cluster, hints)
+        plane, walls = evidence.support_plane, wall_bounds(cluster, hints.walls)
         stands = plane is not None and not (
-            (contacts[:, NORMAL] @ plane[:3] < -_BENEATH).any() or may_lean(cluster, plane, close_up)
+            is_carried(cluster, plane, hints.obstacles) or may_lean(cluster, plane, close_up)
         )
         if view.has_background:
             variance = max(min(_SHAPE_NOISE * evidence.depth_error, 1.0) ** 2, _DEPTH_VIEW["min_variance"])
@@ -147,14 +156,14 @@ class Evidence:
                 priors=priors.modest(priors.IN_A_WHOLE_VIEW, problem.points, cluster.units.radius),
             )
         if plane is not None:
-            support = np.concatenate([support_in_view(cluster, plane, stands), contacts])
+            support = np.concatenate([support_in_view(cluster, plane, stands), walls])
             problem = replace(problem, settings=problem.settings._replace(upright_depth=_UPRIGHT_DEPTH_IN_VIEW))
         else:
-            silhouette = np.concatenate([silhouette, contacts])
+            silhouette = np.concatenate([silhouette, walls])
         free_space = free_space_of([close_up] if view.has_background else [], cluster.units, plane)
         problem = replace(problem, planes=np.concatenate([silhouette, support]), free_space=free_space)
         evidence = replace(evidence, problem=problem, silhouette=silhouette, support=support, close_up=close_up)
-        return replace(evidence, stands=stands, walls=contacts[len(hints.contacts) :])
+        return replace(evidence, stands=stands, walls=walls).beside(hints.obstacles)
 
     @classmethod
     def of_points(cls, clusters: Sequence[Cluster], own: Sequence[Hints], config: FitConfig) -> list[Evidence | None]:

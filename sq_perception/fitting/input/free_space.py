@@ -1,9 +1,10 @@
-"""Views of an object, as the kernel's fields of free space."""
+"""Views of an object, and its neighbours, as the kernel's fields of free space."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from sq_perception.fitting.distances import signed_distances
 from sq_perception.fitting.input.cluster import Units
 from sq_perception.fitting.solver import kernel
 from sq_perception.fitting.solver.problem import (
@@ -19,11 +20,12 @@ from sq_perception.fitting.solver.problem import (
 )
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.planes import heights
+from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.view.view import View
 
 _LAYERS, _FRONT, _BACK = 44, 2.2, 3.8  # the grid's extent before and behind the cluster's centre, in radii
-_SLACK = 0.3  # cells: an edge lies somewhere between a cell's middle and the next
-_CRUST = 0.15  # radii behind another thing's surface that are surely that thing
+_CELLS, _CELL, _AFAR, _TOUCH = 32, 0.2, 1000.0, 0.03  # of the grid for obstacles; the last three in radii
+_CRUST = 0.3  # radii behind another thing's surface that are surely that thing
 
 
 def free_space_of(close_ups: Sequence[View], units: Units, support_plane: Array | None) -> FreeSpace:
@@ -33,6 +35,20 @@ def free_space_of(close_ups: Sequence[View], units: Units, support_plane: Array 
         field[START] = sum(map(len, values))
         values.append(_carved(view, units, support_plane, field).ravel())
     return FreeSpace(fields, np.concatenate(values))
+
+
+def with_obstacles(free_space: FreeSpace, obstacles: Sequence[Superquadric], units: Units) -> FreeSpace:
+    """With one more field: how deep each place lies in these solids. Its grid is a cube, as if seen from afar."""
+    if not obstacles:
+        return free_space
+    field, middle = np.zeros(FIELD_COLUMNS), (_CELLS - 1) / 2
+    places = (np.indices((_CELLS,) * 3, np.float32).reshape(3, -1)[::-1] - middle) * _CELL
+    depths = -np.min([signed_distances(solid, places, units) for solid in obstacles], axis=0)
+    across, last = np.eye(2, 4) * _AFAR / _CELL, np.array([0, 0, 1, _AFAR])
+    field[PROJECTION] = np.append(across + middle * last, last)
+    field[FIRST_LAYER], field[LAYERS_PER_W], field[COUNTS] = _AFAR - middle * _CELL, 1 / _CELL, _CELLS
+    field[START], field[UNIT], field[SLACK] = len(free_space.values), 1, _TOUCH
+    return FreeSpace(np.vstack([free_space.fields, field]), np.concatenate([free_space.values, depths]))
 
 
 def _carved(view: View, units: Units, support_plane: Array | None, field: Array) -> Array:
@@ -49,5 +65,5 @@ def _carved(view: View, units: Units, support_plane: Array | None, field: Array)
         depth[cells[0][on_it], cells[1][on_it]] = 1e6
     values = kernel.carve(np.where(view.depth > 0, (depth - first) / cell, 0), _LAYERS, spacing / cell)
     field[PROJECTION], field[FIRST_LAYER], field[LAYERS_PER_W] = projection.ravel(), first, 1 / spacing
-    field[COUNTS], field[UNIT], field[SLACK] = values.shape[::-1], cell, _SLACK
+    field[COUNTS], field[UNIT] = values.shape[::-1], cell
     return values

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,9 @@ from sq_perception.geometry.arrays import Array, as_finite, as_points
 from sq_perception.geometry.planes import as_plane
 from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.view.view import View
+
+if TYPE_CHECKING:
+    from sq_perception.fitting.search.likeness import Kind
 
 
 class Contradiction(Exception):
@@ -30,8 +34,10 @@ class Hints:
     view: View | None = None
     index: int = 0
     """The cluster's in the view."""
-    contacts: Sequence[Array] = ()
-    """Planes that the body stays above, since its neighbours lie beneath them."""
+    obstacles: Sequence[Superquadric] = ()
+    """Its neighbours' solids, which it stays out of."""
+    kinds: Sequence[Kind] = ()
+    """Shapes that several of its neighbours have."""
     walls: Sequence[Array] = ()
     """Planes that it stays above and need not touch: those of the walls, boards and ceilings around it."""
     guess: Superquadric | None = None

@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 
 from sq_perception.fitting.input.cluster import Units
 from sq_perception.fitting.input.evidence import Evidence
-from sq_perception.fitting.input.free_space import free_space_of
+from sq_perception.fitting.input.free_space import free_space_of, with_obstacles
 from sq_perception.fitting.solver import priors
 from sq_perception.fitting.solver.problem import (
     ATTRACTION,
@@ -182,6 +182,7 @@ def problem_of(keyframes: list[Keyframe], evidence: Evidence) -> Problem:
     close_ups = [keyframe.close_up for keyframe in keyframes if keyframe.close_up and keyframe.has_free_space]
     close_ups = close_ups[::-1][:: -(-len(close_ups) // _FITTED_CLOSE_UPS) or 1]
     free_space = free_space_of(close_ups, evidence.cluster.units, evidence.support_plane)
+    free_space = with_obstacles(free_space, evidence.obstacles, evidence.cluster.units)
     turns = np.concatenate([np.arange(keyframe.points.shape[1]) for keyframe in keyframes]).argsort(kind="stable")
     points = np.concatenate([keyframe.points for keyframe in keyframes], axis=1)[:, turns[:_FITTED_POINTS]]
     stride = -(-len(keyframes) * len(keyframes[-1].silhouette) // _FITTED_PLANES) or 1

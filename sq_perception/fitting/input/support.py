@@ -1,22 +1,25 @@
 """What a support plane tells, and finding one that a loose segmentation left among the object's points."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from sq_perception.fitting.input.cluster import Cluster
-from sq_perception.fitting.input.hints import Contradiction, Hints
+from sq_perception.fitting.input.hints import Contradiction
 from sq_perception.fitting.input.normals import LocalNormals
 from sq_perception.fitting.solver.problem import ATTRACTION, BARRIER, NORMAL, OFFSET, PLANE_COLUMNS, REACH, SCALE
 from sq_perception.geometry.arrays import Array, Mask
 from sq_perception.geometry.planes import heights
+from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.view.view import View
 
 _ANGLES = np.arange(12) * (np.pi / 6)
 # In a view: scale, barrier, reach and attraction. The first row is soft, since the plane is measured too. The second
 # holds a body that would sink deep, and draws down one of which only the top is seen.
 _NEAR, _FAR = (0.06, 4.0, 0.12, 6.0), (0.5, 50.0, 0.5, 8.0)
-_CONTACT, _WALL = (0.05, 5.0, 0.3, 2.0), (0.1, 15.0, 0.3, 0.0)
+_WALL = (0.1, 15.0, 0.3, 0.0)
 _UNDER_CELLS, _SMEAR, _UNDER = 8, 3, 0.15  # cells; cells around the mask that count for nothing; radii to the side
 MOST_BENEATH = 0.1
 _COMPASS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
@@ -48,15 +51,20 @@ def support_in_view(cluster: Cluster, support_plane: Array, stands: bool) -> Arr
     return planes
 
 
-def contact_bounds(cluster: Cluster, hints: Hints) -> Array:
-    """The planes towards its neighbours, and the walls."""
-    given = np.reshape([*hints.contacts, *hints.walls], (-1, 4))
+def wall_bounds(cluster: Cluster, walls: Sequence[Array]) -> Array:
+    given = np.reshape(walls, (-1, 4))
     planes = np.empty((len(given), PLANE_COLUMNS))
     planes[:, NORMAL] = -given[:, :3]
     planes[:, OFFSET] = heights(given, cluster.units.centre[None])[:, 0] / cluster.units.radius
-    planes[:, [SCALE, BARRIER, REACH, ATTRACTION]] = _CONTACT
-    planes[len(hints.contacts) :, [SCALE, BARRIER, REACH, ATTRACTION]] = _WALL
+    planes[:, [SCALE, BARRIER, REACH, ATTRACTION]] = _WALL
     return planes
+
+
+def is_carried(cluster: Cluster, support_plane: Array, obstacles: Sequence[Superquadric]) -> bool:
+    """Whether one of them lies between the object's middle and the support."""
+    centre = cluster.units.centre
+    way = centre - np.linspace(0, heights(support_plane, centre)[0], 20)[:, None] * support_plane[:3]
+    return any(solid.contains(way).any() for solid in obstacles)
 
 
 def may_lean(cluster: Cluster, support_plane: Array, close_up: View) -> bool:

@@ -12,7 +12,7 @@ from sq_perception.fitting.solver.problem import COST, VARIANCE, Problem
 from sq_perception.geometry.arrays import Array
 
 _RIGID, _TAPERED, _BENT, _BOTH = (MODELS[name] for name in ("rigid", "tapered", "bent", "tapered_bent"))
-_BEND, _BEND_IN_VIEW = 2, 3
+_BEND, _BEND_IN_VIEW = 2, 4
 _JUDGING_POINTS = 2048
 _NEGLIGIBLE = 0.012  # of the cluster's radius
 

@@ -78,8 +78,10 @@ OF_AN_OUTLINE = prior_rows(
         *(Prior(exponent, centre=1.0, scale=0.1, barrier=1.0) for exponent in _EXPONENTS),
     ]
 )
+# A cylinder on its side is long. A wheel seen edge-on would pass for any bottle.
+OF_A_ROLL = np.vstack([OF_AN_OUTLINE, prior_rows([Prior(_mix(ax=1, az=-1), scale=0.1, barrier=1.0)])])
 
-_NO_LARGER = prior_rows([Prior(_mix(**{size: 1}), scale=0.3, barrier=3.0) for size in ("ax", "ay", "az")])
+_NO_LARGER = prior_rows([Prior(_mix(**{size: 1}), scale=0.3, barrier=1.5) for size in ("ax", "ay", "az")])
 _CENTRE = 9  # a prior's column
 _OF_REACH, _UNSEEN = 0.8, 0.02  # a half-length is readily this share of the points' reach, and these metres more
 
