@@ -15,7 +15,7 @@ from sq_perception.grasping.lift import LEAST_SHARE
 from sq_perception.moveit.contacts import pairs
 from sq_perception.ros.pick.arm import Arm, Joints, Motion, joints_of
 from sq_perception.ros.pick.calls import PickError
-from sq_perception.ros.pick.route import Place, Route, route_of, shifted
+from sq_perception.ros.pick.route import Place, Route, approach_and_lift, route_of, shifted
 from sq_perception.ros.reading import pose_matrix
 
 _MOST_LIFTS = 3  # to get clear of a tall neighbour
@@ -44,9 +44,9 @@ class Picker:
         refusals: Counter[str] = Counter()
         try:
             for name, route in self._routes(identity, place, refusals):
-                if approach := self._reach_for(name, route):
+                if isinstance(approach := self._reach_for(name, route), Motion):
                     return self._carry_out(name, route, approach)
-                refusals["with no free way to them"] += 1
+                refusals[approach] += 1
         finally:
             self._reserve(-1)
         raise PickError("no grasp will do: " + ", ".join(f"{count} {why}" for why, count in refusals.items()))
@@ -73,14 +73,15 @@ class Picker:
             else:
                 refusals[route] += 1
 
-    def _reach_for(self, name: str, route: Route) -> Motion | None:
-        """Move to where the approach starts, and plan that anew: the camera has seen more meanwhile."""
+    def _reach_for(self, name: str, route: Route) -> Motion | str:
+        """Move to where the approach starts, and try the grasp anew: the camera has seen more meanwhile."""
         arm, opened = self._arm, joints_of(route.grasp.pre_grasp_posture)
         if not (way := arm.plan(opened, route.before, name)):
-            return None
+            return "with no free way to them"
         self._say(f"picking {name} by {route.grasp.id}, which scores {route.grasp.grasp_quality:.2f}")
         arm.grip(route.grasp.pre_grasp_posture)
-        return arm.straight(arm.run(way, "the object") | opened, pose_matrix(route.grasp.grasp_pose.pose))
+        moves = approach_and_lift(arm, route.grasp, arm.run(way, "the object"))
+        return moves if isinstance(moves, str) else moves[0]
 
     def _carry_out(self, name: str, route: Route, approach: Motion) -> None:
         arm, grasp, undo = self._arm, route.grasp, list[Callable[[], Any]]()

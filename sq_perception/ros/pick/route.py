@@ -12,10 +12,12 @@ from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.grasping.lift import LEAST_SHARE
 from sq_perception.ros.messages import pose_message
 from sq_perception.ros.outputs.planning_scene_messages import pieces_of
-from sq_perception.ros.pick.arm import Arm, Joints, joints_of
+from sq_perception.ros.pick.arm import Arm, Joints, Motion, joints_of
 from sq_perception.ros.reading import pose_matrix
 
 _TURNS = np.radians([0, 45, -45, 90, -90, 135, -135, 180])
+_CLOSINGS = 1.0, 0.75, 0.5, 0.25
+_BLOCKED = "out of reach or blocked"
 _UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -39,20 +41,12 @@ def route_of(
     arm: Arm, grasp: Grasp, item: CollisionObject, place: Place, touch_links: list[str], padding: float
 ) -> Route | str:
     """Or what stands in its way. The object's shape in the scene reaches at least `padding` beneath it."""
-    pose, opened, closed = (
-        pose_matrix(grasp.grasp_pose.pose),
-        joints_of(grasp.pre_grasp_posture),
-        joints_of(grasp.grasp_posture),
-    )
-    start = arm.solve(shifted(pose, grasp.pre_grasp_approach, arm.link, -1), opened)
-    if start is None or not (approach := arm.straight(start, pose)):
-        return "out of reach or blocked"
-    if not arm.is_free(approach.end | closed):  # a straight move does not check its first state
-        return "that close on something else"
-    if not (
-        lift := arm.straight(approach.end | closed, shifted(pose, grasp.post_grasp_retreat, arm.link), LEAST_SHARE)
-    ):
-        return "not to be lifted"
+    pose, opened = pose_matrix(grasp.grasp_pose.pose), joints_of(grasp.pre_grasp_posture)
+    if (start := arm.solve(shifted(pose, grasp.pre_grasp_approach, arm.link, -1), opened)) is None:
+        return _BLOCKED
+    if isinstance(moves := approach_and_lift(arm, grasp, start), str):
+        return moves
+    (approach, lift), closed = moves, joints_of(grasp.grasp_posture)
     held = AttachedCollisionObject(link_name=arm.link, object=copy.copy(item), touch_links=touch_links)
     held.object.pose = pose_message(
         np.linalg.inv(arm.pose(approach.end, item.header.frame_id)) @ pose_matrix(item.pose)
@@ -68,6 +62,19 @@ def route_of(
         if lower and arm.straight(lower.end | opened, away, LEAST_SHARE):
             return Route(grasp, approach.start, lower.start, release)
     return "not to be put down there"
+
+
+def approach_and_lift(arm: Arm, grasp: Grasp, start: Joints) -> tuple[Motion, Motion] | str:
+    """Or what stands in their way, or in that of the closing between them."""
+    pose = pose_matrix(grasp.grasp_pose.pose)
+    opened, closed = joints_of(grasp.pre_grasp_posture), joints_of(grasp.grasp_posture)
+    if not (approach := arm.straight(start | opened, pose)):
+        return _BLOCKED
+    for share in _CLOSINGS:  # the fingers may stop anywhere, and a straight move does not check its first state
+        if not arm.is_free(approach.end | {name: at + share * (closed[name] - at) for name, at in opened.items()}):
+            return "that close on something else"
+    lift = arm.straight(approach.end | closed, shifted(pose, grasp.post_grasp_retreat, arm.link), LEAST_SHARE)
+    return (approach, lift) if lift else "not to be lifted"
 
 
 def shifted(pose: Array, translation: GripperTranslation, link: str, times: float = 1.0) -> Array:

@@ -152,14 +152,17 @@ def test_a_step_that_fails_leaves_the_object_and_the_scene_as_they_were(harness,
 
     here.node.set("grasping.max_grasps", 1)
     tips = pose_matrix(here.grasps(here.block)[0].grasp_pose.pose)[:3] @ (0, 0, 0.0455, 1)
-    here.apply([rim := their_box("rim", tips, [0.045, 0.045, 0.002])])
+    rim = their_box("rim", tips, [0.045, 0.045, 0.002])
+    here.robot.before_step = lambda kind, _: kind == "grip" and here.apply([rim])  # after the route was found free
     code, log = here.pick(here.ids[0])
-    assert (code, here.robot.visited) == (1, [])
+    assert code == 1
     assert "that close on something else" in log
+    assert min(gantry.hand_pose(joints)[2, 3] for joints in here.robot.visited) > tips[2] + 0.1
+    here.robot.before_step = lambda *_: None
     rim.operation = rim.REMOVE
     here.apply([rim])
 
-    here.robot.fails = {("move", 5)}  # as it is lowered
+    here.robot.fails = {("move", here.robot.counts["move"] + 5)}  # as it is lowered
     code, log = here.pick(here.ids[0])
     assert code == 1
     assert "moving to lower it failed" in log
