@@ -10,7 +10,7 @@ from sq_perception.fitting.fit import fit_whole
 from sq_perception.fitting.input.cluster import MIN_POINTS, Cluster, Units
 from sq_perception.fitting.input.hints import Hints
 from sq_perception.fitting.input.keyframes import MORE, NOVEL
-from sq_perception.fitting.locate import Sought, locate, moved, unmoved
+from sq_perception.fitting.locate import Sought, as_expected, locate, moved
 from sq_perception.fitting.location import Location, described_by, relocated
 from sq_perception.fitting.outline import Outline, body_within
 from sq_perception.fitting.part import PartFit, PartFitter, upheld
@@ -37,6 +37,7 @@ __all__ = [
     "Units",
     "ViewPart",
     "ViewPartFitter",
+    "as_expected",
     "body_within",
     "described_by",
     "distances_from",
@@ -50,6 +51,5 @@ __all__ = [
     "relocated",
     "renewed",
     "signed_distances",
-    "unmoved",
     "upheld",
 ]

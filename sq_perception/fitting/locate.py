@@ -143,18 +143,17 @@ def moved(estimates: Sequence[Estimate], locations: Sequence[Location]) -> list[
     ]
 
 
-def unmoved(
-    estimates: Sequence[Estimate], evidences: Sequence[Evidence], clusters: Sequence[Cluster]
+def as_expected(
+    estimates: Sequence[Estimate], poses: Array, evidences: Sequence[Evidence], clusters: Sequence[Cluster]
 ) -> list[Estimate]:
-    """The same shapes in the same places, with the figures of new clusters. `evidences` are those of earlier ones."""
-    if not estimates:
-        return []
+    """The same shapes, at most shifted, with the figures of new clusters. `evidences` are those of earlier ones."""
     evidences = [changed(evidence, cluster=cluster) for evidence, cluster in zip(evidences, clusters, strict=True)]
     floors = np.array([evidence.problem.settings.min_variance for evidence in evidences])
-    candidates = candidates_of(estimates, *units_of(evidences), floors)
+    candidates = candidates_of(estimates, *units_of(evidences), floors, poses)
     candidates[:, CONVERGED] = 1
-    pairs = zip(estimates, agreements(evidences, candidates), strict=True)
-    return [changed(estimate, fitted=changed(estimate.fitted, iterations=0, **own)) for estimate, own in pairs]
+    bodies = [with_pose(each.fitted.superquadric, pose) for each, pose in zip(estimates, poses, strict=True)]
+    rows = zip(estimates, bodies, agreements(evidences, candidates), strict=True)
+    return [changed(old, fitted=changed(old.fitted, superquadric=body, iterations=0, **own)) for old, body, own in rows]
 
 
 def _evidences(sought: Sequence[Sought]) -> list[Evidence]:

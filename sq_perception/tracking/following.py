@@ -8,32 +8,44 @@ from sq_perception import fitting
 from sq_perception.fitting import Cluster, Location
 from sq_perception.frozen import changed
 from sq_perception.tracking.job import Job
-from sq_perception.tracking.motion import filtered, stepped, steps_between
+from sq_perception.tracking.motion import coasted, filtered, stepped, steps_between
 from sq_perception.tracking.shape_tracker import ShapeTracker
 from sq_perception.tracking.tracked import expected_poses
-from sq_perception.view.sensor import GATE, RIPPLE
+from sq_perception.view.sensor import EDGE_ERROR, GATE, RIPPLE
 
 _GUESSED = 0.1  # of a body's radius: how wrong its shape may be where it was not seen
 _ILL_SUITED = 0.6  # of its misfit
 _SLIVER, _MOST = 0.2, 0.7  # of the area that was known
 _SLID = 0.025  # of the skin
 _SAME_SIZE = 0.15
+_BEAT = 0.066  # seconds; steady objects are located on a common beat, because a batch costs little more than one
 
 
-def hold(jobs: list[Job]) -> None:
-    """Settle the jobs of objects at rest whose clusters are as they were, which costs next to nothing."""
-    resting = [(job, rest) for job in jobs if (rest := job.tracked.rest) and _is_as_before(job.cluster, rest)]
-    shapes, evidences = [job.shape for job, _ in resting], [rest.evidence for _, rest in resting]
-    estimates = fitting.unmoved([shape.estimate for shape in shapes], evidences, [job.cluster for job, _ in resting])
-    for (job, rest), shape, estimate in zip(resting, shapes, estimates, strict=True):
-        if estimate.fitted.residual < shape.estimate.fitted.residual + _ripple(rest) / 2:
-            job.location, job.motion, job.outcome = rest, job.tracked.motion, changed(shape, estimate=estimate)
+def hold(jobs: list[Job], stamp: float) -> None:
+    """Settle the jobs of steady objects whose clusters are as expected, at a fraction of the cost of locating them."""
+    steady = [(job, last) for job in jobs if (last := job.tracked.steady) and _is_as_expected(job, last, stamp)]
+    if not steady:
+        return
+    objects, clusters = [job.tracked for job, _ in steady], [job.cluster for job, _ in steady]
+    estimates, evidences = [job.shape.estimate for job, _ in steady], [last.evidence for _, last in steady]
+    estimates = fitting.as_expected(estimates, expected_poses(objects, stamp), evidences, clusters)
+    motions = coasted([known.motion for known in objects], stamp)
+    for (job, last), estimate, motion in zip(steady, estimates, motions, strict=True):
+        if estimate.fitted.residual < job.shape.estimate.fitted.residual + _leeway(job, last, stamp)[1]:
+            job.location, job.motion, job.outcome = last, motion, changed(job.shape, estimate=estimate)
 
 
-def _is_as_before(cluster: Cluster, rest: Location) -> bool:
-    now, then, ripple = cluster.units, rest.evidence.cluster.units, _ripple(rest)
-    shift = math.dist(now.centre.tolist(), then.centre.tolist())
-    return cluster.is_for_pose and shift < 2 * ripple and abs(now.radius - then.radius) < ripple
+def _is_as_expected(job: Job, last: Location, stamp: float) -> bool:
+    now, then, known = job.cluster.units, last.evidence.cluster.units, job.tracked
+    shift = math.dist(now.centre.tolist(), (then.centre + known.motion.twist[:3] * (stamp - known.located)).tolist())
+    return job.cluster.is_for_pose and max(shift, 2 * abs(now.radius - then.radius)) < _leeway(job, last, stamp)[0]
+
+
+def _leeway(job: Job, last: Location, stamp: float) -> tuple[float, float]:
+    """Of a cluster's centre and of its residual: that of a rough mask until the next beat, then that of stillness."""
+    if stamp // _BEAT == job.tracked.located // _BEAT:
+        return 2 * EDGE_ERROR * last.evidence.range, _ripple(last)
+    return (0.0, 0.0) if job.tracked.motion.is_moving else (2 * _ripple(last), _ripple(last) / 2)
 
 
 def _ripple(location: Location) -> float:
@@ -120,12 +132,12 @@ def settle(job: Job, stamp: float) -> None:
         (known.motion,), _ = filtered([known.motion], stamp, *measurement, np.ones(1, bool))
     elif location and outcome and _was_mistaken(job, location, outcome):
         known.motion = known.motion.doubted(stamp, is_placed=True)
-    elif job.motion is known.motion:  # held
-        known.motion = known.motion._replace(stamp=stamp)
+    elif location is known.steady:  # held
+        known.motion = job.motion
     else:
-        known.motion, known.rest = job.motion, None
-        if job.motion.is_settled and location and outcome and not outcome.doubt:
-            known.rest = changed(location, evidence=changed(location.evidence, view=None))  # or it keeps a whole frame
+        known.motion, known.steady, known.located = job.motion, None, stamp
+        if job.motion.is_steady and location and outcome and not outcome.doubt:
+            known.steady = changed(location, evidence=changed(location.evidence, view=None))  # or it keeps a frame
 
 
 def _was_mistaken(job: Job, location: Location, outcome: ShapeTracker) -> bool:

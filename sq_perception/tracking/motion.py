@@ -17,13 +17,13 @@ from scipy.spatial.transform import Rotation
 from sq_perception.geometry.arrays import Array, Mask
 
 _ACCELERATION = 0.15  # radii a second, gained in a second
-_SLOW = 0.35  # radii a second, to within which a rate is known before its object counts as settled
+_SLOW = 0.35  # radii a second, to within which a rate is known before its object counts as steady
 _STRAYING = 0.1  # seconds in which an acceleration has built up an innovation
 _ANY_STATE = np.repeat([0.5, 30.0], 6)  # radii, and radii a second
 _GATE = 16.0  # chi-squared of three degrees of freedom, which chance passes once in a thousand times
 _COMMON = np.repeat([1.0, 0.5, 0.0, 0.0], 3)  # an error of the whole object shifts it more than it turns it
 _VAGUER = 2.0  # times the variance of a belt's velocity
-_RATES = np.eye(12, k=6)
+_RATES, _IS_SHIFT = np.eye(12, k=6), np.arange(12) % 6 < 3
 _WHITE = np.array([np.kron(share, np.eye(6)) for share in ([[0, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, 0]])])
 
 
@@ -36,8 +36,8 @@ class Motion(NamedTuple):
     twist: Array
     """The rates where they are significant, and exactly 0 where the object rests."""
     is_moving: bool = False
-    is_settled: bool = False
-    """Whether no motion is building up either."""
+    is_steady: bool = False
+    """Whether it rests or goes straight on, and no change is building up."""
 
     @classmethod
     def start(cls, stamp: float, radius: float, is_placed: bool = True) -> Motion:
@@ -102,10 +102,22 @@ def filtered(
     offsets = (left * np.linalg.solve(doubts[:, :6, :6], left[..., None])[..., 0]).sum(axis=1)
     taken += left * (offsets > _GATE)[:, None]
     states[:, :6] -= taken
-    settled = (np.maximum(np.maximum(scores.max(axis=1), offsets), surprises) < _GATE / 2) & ~moves.any(axis=1)
-    settled &= spreads[:, 6:9, 6:9].trace(axis1=1, axis2=2) < (_SLOW * radii) ** 2
+    changes = np.where(moves[:, :1], scores[:, 1::2].max(axis=1, keepdims=True), scores).max(axis=1)
+    steady = (np.maximum(np.maximum(changes, offsets), surprises) < np.where(moves[:, 0], _GATE, _GATE / 2)) & ~moves[
+        :, 1
+    ]
+    steady &= spreads[:, 6:9, 6:9].trace(axis1=1, axis2=2) < (_SLOW * radii) ** 2
     rows = radii.tolist(), states, spreads, states[:, 6:] * moves.repeat(3, axis=1), moves.any(axis=1).tolist()
-    return [Motion(stamp, *row) for row in zip(*rows, settled.tolist(), strict=True)], taken
+    return [Motion(stamp, *row) for row in zip(*rows, steady.tolist(), strict=True)], taken
+
+
+def coasted(motions: Sequence[Motion], stamp: float) -> list[Motion]:
+    """Without a measurement, once the reported poses have taken their `step`. Rest grows no less sure."""
+    later = [motion._replace(stamp=stamp) for motion in motions]
+    if moving := [index for index, motion in enumerate(motions) if motion.is_moving]:
+        for index, spread in zip(moving, _predicted([motions[index] for index in moving], stamp)[1], strict=True):
+            later[index] = later[index]._replace(covariance=spread)
+    return later
 
 
 def conveyed(motions: Sequence[Motion], stamp: float) -> dict[int, Motion]:
@@ -125,7 +137,7 @@ def conveyed(motions: Sequence[Motion], stamp: float) -> dict[int, Motion]:
     alike = gaps < np.minimum(speeds, _GATE)
     if (alike & moving).sum() < 2:
         return {}
-    velocity = np.average(velocities, axis=0, weights=(alike & moving) / variances)
+    velocity = (weights := (alike & moving) / variances) @ velocities / weights.sum()
     followers = alike & (variances > _VAGUER * variances[leader])
     taken = {}
     for index in np.flatnonzero(followers).tolist():
@@ -166,7 +178,7 @@ def _predicted(motions: Sequence[Motion], stamp: float, opening: Array | float =
 
 def _scales(radii: Array) -> Array:
     """Of each element of the state."""
-    return np.where(np.arange(12) % 6 < 3, radii[:, None], 1.0)
+    return np.where(_IS_SHIFT, radii[:, None], 1.0)
 
 
 def _diagonal(deviations: Array) -> Array:
@@ -175,6 +187,6 @@ def _diagonal(deviations: Array) -> Array:
 
 def _by_block(values: Array, covariances: Array) -> Array:
     """The chi-squared of each three elements."""
-    blocks = np.arange(values.shape[1]).reshape(-1, 3)
-    solved = np.linalg.solve(covariances[:, blocks[:, :, None], blocks[:, None]], values[:, blocks, None])
-    return np.asarray((values[:, blocks] * solved[..., 0]).sum(axis=2))
+    triples = values.reshape(len(values), -1, 3)
+    blocks = np.einsum("kbibj->kbij", covariances.reshape(*triples.shape, -1, 3))
+    return np.asarray(np.einsum("kbi,kbi->kb", triples, np.linalg.solve(blocks, triples[..., None])[..., 0]))

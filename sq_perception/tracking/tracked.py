@@ -39,8 +39,10 @@ class Tracked:
     """When it was last within a camera's picture, hidden or not."""
     shape: ShapeTracker | None = None
     background_fit: BackgroundFit | None = None
-    rest: Location | None = None
-    """Where it was last located, if it had settled there."""
+    steady: Location | None = None
+    """Where it was last located, if it was then at rest or in steady motion."""
+    located: float = 0.0
+    """When that was."""
     age: int = 0
     is_confirmed: bool = False
     """Whether more than a fragment of it was seen, or that for long."""
@@ -88,7 +90,7 @@ class Tracked:
         estimate = self.shape.estimate
         if estimate.evidence is not None:
             self.cancel_parts_search()
-            self.fitted, self.rest = stamp, None
+            self.fitted, self.steady = stamp, None
             self.motion = self.motion._replace(radius=float(estimate.fitted.superquadric.size.mean()))
             if config is not None and self.shape.wants_parts:
                 self.parts_search = runner(partial(find_limbs, estimate, config))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
@@ -202,7 +202,7 @@ class Tracker:
             return
         new_parts = self.parts_config is not self._parts_config and self.parts_config != self._parts_config
         due = [job for job in jobs if self._is_due(job.tracked) or (new_parts and job.shape.may_have_parts)]
-        attempt_together(following.hold, [job for job in jobs if job not in due])
+        attempt_together(partial(following.hold, stamp=self._stamp), [job for job in jobs if job not in due])
         jobs = [job for job in jobs if job.is_open]
         attempt_together(partial(following.locate, stamp=self._stamp, threads=self._threads), jobs)
         due = [job for job in due if new_parts or (job.location and job.location.likeness.shown * MORE > 1)]
@@ -214,7 +214,7 @@ class Tracker:
         if known.background_fit.is_ready(self._stamp):
             background_fit, known.background_fit = known.background_fit, None
             known.shape = background_fit.caught_up(known.cluster.units.centre, known.shape)
-            known.rest = None
+            known.steady = None
             if known.shape.is_fresh:
                 known.motion = known.motion.doubted(known.seen, is_placed=False)
 
@@ -263,9 +263,11 @@ class Tracker:
         self._parts_config = self.parts_config
         return seen
 
-    def _remember(self, seen: Collection[Tracked], found: dict[Tracked, Presence], view: View | None) -> None:
-        for index, motion in conveyed([known.motion for known in self._objects], self._stamp).items():
-            self._objects[index].motion, self._objects[index].rest = motion, None
+    def _remember(self, seen: dict[Tracked, Job], found: dict[Tracked, Presence], view: View | None) -> None:
+        if any(job.location is None or job.location is not known.steady for known, job in seen.items()):  # any news
+            for index, motion in conveyed([known.motion for known in self._objects], self._stamp).items():
+                known = self._objects[index]
+                known.motion, known.steady = motion, known.steady if known.motion.is_moving else None
         unseen = [known for known in self._objects if known not in seen]
         fitted = [known for known in seen if known.shape and known.fitted == self._stamp and known.is_confirmed]
         for known, host in memory.absorbed(unseen, [] if self._ids_are_labels else fitted, self._stamp).items():

@@ -19,6 +19,7 @@ from sq_perception.view.view import View, shows_background
 
 _BACKGROUND_SAMPLE = 4000
 _SHORTEST_FOCAL, _LONGEST_FOCAL = 0.1, 1e7
+_TOO_FAR = np.float32(1e30).view(np.uint32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +77,8 @@ def measured_depth(depth: NDArray[Any]) -> Array:
     """A float32 copy with 0 for NaN, infinity and all that is not ahead."""
     with np.errstate(all="ignore"):
         copy = np.array(depth, np.float32, order="C")
-        if not 0 <= copy.min() <= copy.max() < 1e30:
-            np.fmax(copy, 0, out=copy)
-            np.copyto(copy, 0, where=copy >= 1e30)
+        if copy.view(np.uint32).max() >= _TOO_FAR:  # as bits, so are NaN and all that is negative
+            copy[copy.view(np.uint32) >= _TOO_FAR] = 0
     return copy
 
 

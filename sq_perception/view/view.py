@@ -6,7 +6,7 @@ import math
 from collections.abc import Sized
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -188,11 +188,12 @@ class View:
         assert box is not None
         mask = self.owners[box] == cluster + 1
         if self.focal > _FINE:
-            inner = np.pad(mask[1:-1, 1:-1] & mask[:-2, 1:-1] & mask[2:, 1:-1] & mask[1:-1, :-2] & mask[1:-1, 2:], 1)
+            inner = np.zeros_like(mask)
+            inner[1:-1, 1:-1] = mask[1:-1, 1:-1] & mask[:-2, 1:-1] & mask[2:, 1:-1] & mask[1:-1, :-2] & mask[1:-1, 2:]
             mask = inner if inner.any() else mask
         rows = np.flatnonzero(mask.any(axis=1))
-        columns = np.r_[mask[rows].argmax(axis=1), mask.shape[1] - 1 - mask[rows, ::-1].argmax(axis=1)]
-        spots = np.array([columns, np.r_[rows, rows]], float)
+        columns = np.concatenate([mask[rows].argmax(axis=1), mask.shape[1] - 1 - mask[rows, ::-1].argmax(axis=1)])
+        spots = np.array([columns, np.concatenate([rows, rows])], float)
         if self.focal <= _FINE:  # the edge lies beyond the pixel's middle
             spots += 0.35 * np.sign(spots - spots.mean(axis=1, keepdims=True))
         return (self._rays @ [spots[0] + box[1].start, spots[1] + box[0].start, np.ones(len(columns))]).T
@@ -207,7 +208,12 @@ class View:
 
     @cached_property
     def _rays(self) -> Array:
-        return self.pose[:3, :3] @ np.linalg.inv(self.intrinsics)
+        return self.pose[:3, :3] @ _inverse(np.asarray(self.intrinsics, float).tobytes())
+
+
+@lru_cache(maxsize=16)
+def _inverse(intrinsics: bytes) -> Array:
+    return np.linalg.inv(np.frombuffer(intrinsics).reshape(3, 3))
 
 
 def _cropped(image: np.ndarray, top: int, left: int, shape: list[int]) -> np.ndarray:

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from cell import ABOVE, ASIDE, BALL, BOX, CAN, FRONT, Cell, f_score, shifted
 
-from sq_perception import Superquadric
+from sq_perception import Superquadric, World
 from sq_perception.scene.fragments import Extent, extent_of
-from sq_perception.simulation import Scan, placed
+from sq_perception.simulation import Scan, placed, stereo_frame
 from sq_perception.view.view import View
 
 POST = [Scan.box((0.05, -0.21, 0.2), (0.03, 0.005, 0.2))]
@@ -78,3 +78,14 @@ def test_what_an_occluder_leaves_of_a_mask(columns, rows, extent):
     depth[owners > 0], depth[:, :100] = 0.65, 0.3
     view = View(depth, FRONT.intrinsics, np.eye(4), owners)
     assert extent_of(view, view.points(*np.nonzero(owners))) == extent
+
+
+def test_at_camera_rate_a_steady_object_is_located_in_every_other_frame_and_a_stop_is_not_missed():
+    world, rng, steps = World(), np.random.default_rng(0), []
+    for frame in range(40):
+        body = shifted(CUBE, 0.003 * min(frame, 29) - 0.05, 0, 0)
+        depth, mask = stereo_frame(FRONT, [body], rng)
+        (item,) = world.update(depth, FRONT.intrinsics, mask, frame / 30, FRONT.camera_to_world)
+        steps.append(item.result.iterations)
+        assert frame < 5 or gap(item, body) < 0.005
+    assert 4 <= steps[16:30].count(0) <= 7 and not item.track.velocity.any()
