@@ -8,6 +8,7 @@ import numpy as np
 
 from sq_perception.config import Config
 from sq_perception.errors import InputError
+from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array, Mask
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.sampling import spread
@@ -17,6 +18,7 @@ from sq_perception.view.images import DepthImage
 _CHECKED_FRAMES = (1, 30, 300, 3000)  # of each camera; the first may show little
 _SAMPLE, _FEWEST = 1500, 100
 _FLAT = 0.006  # of the distance
+_WIDTH = 160  # pixels that are looked at
 _LARGE_PLANE = 0.3  # of the background
 _LEVEL = np.cos(np.radians(10))
 _NEAR, _FAR, _TINY = 0.15, 2.0, 0.03  # metres
@@ -46,6 +48,10 @@ class MixupWatch:
 
 def mixups(image: DepthImage, pose: Array, config: Config) -> list[str]:
     """pose: from the image's frame to one whose z may be up."""
+    stride = -(-max(image.depth.shape) // _WIDTH)
+    mask = None if image.mask is None else image.mask[::stride, ::stride]
+    intrinsics = image.intrinsics / [[stride], [stride], [1]]
+    image = changed(image, depth=image.depth[::stride, ::stride], intrinsics=intrinsics, mask=mask)
     found, background = _wrong_scale(image, config), np.flatnonzero((image.depth > 0) & ~_objects(image, config))
     if len(background) < _FEWEST:
         return found
@@ -93,7 +99,7 @@ def _largest_plane(points: Array) -> tuple[Array, float]:
 def _wrong_scale(image: DepthImage, config: Config) -> list[str]:
     """No work cell is all far and huge, or all near and tiny."""
     if image.mask is None:
-        depths = image.depth[::4, ::4]
+        depths = image.depth
         nearest, usual = np.percentile(depths[depths > 0] if depths.any() else np.nan, [2, 50])
         is_far, is_near = nearest > max(_FAR, config.segmenter.max_range), usual < _NEAR
         finding = "all is beyond segmenter.max_range" if is_far else f"most is within {_NEAR:g} m"
@@ -112,11 +118,10 @@ def _wrong_scale(image: DepthImage, config: Config) -> list[str]:
 def _usual_object(image: DepthImage, config: Config) -> Array:
     """The medians of the masked objects' distances and lengths, or NaN."""
     assert image.mask is not None
-    mask, depth = image.mask[::4, ::4], image.depth[::4, ::4]
-    is_object = (depth > 0) & _objects(image, config)[::4, ::4]
-    objects = []
-    for label in np.unique(mask[is_object])[:20]:
-        pixels = is_object & (mask == label)
-        distance, span = np.median(depth[pixels]), 4 * (np.ptp(pixels.nonzero(), axis=1).max() + 1)
+    spots = np.nonzero((image.depth > 0) & _objects(image, config))
+    labels, depths, objects = image.mask[spots], image.depth[spots], []
+    for label in np.unique(labels)[:20]:
+        own = labels == label
+        distance, span = np.median(depths[own]), max(np.ptp(along[own]) for along in spots) + 1
         objects.append((distance, distance * span / image.intrinsics[0, 0]))
     return np.median(objects or [(np.nan, np.nan)], axis=0)

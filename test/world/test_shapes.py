@@ -157,3 +157,14 @@ def test_parts_meet_behind_what_hides_their_joint():
     (item,) = World().update(seen.points[..., 2], ABOVE.intrinsics, mask, 0.0, ABOVE.camera_to_world)
     handle, head = item.solids
     assert handle.distance_to(head).distance < 0.004 and f_score(item.solids, HAMMER) > 0.85
+
+
+def test_a_slight_taper_is_found_from_the_rigid_body_alone(monkeypatch):
+    def seen():
+        return Cell().show([placed(Superquadric((0.035, 0.035, 0.05), (0.1, 1), taper=(-0.15, -0.15)))])[0].result
+
+    quick = seen()
+    monkeypatch.setattr("sq_perception.fitting.search.selection._NEARLY", 0)
+    thorough = seen()
+    assert quick.model == thorough.model == "tapered" and quick.iterations < 0.7 * thorough.iterations
+    assert quick.superquadric.volume == pytest.approx(thorough.superquadric.volume, rel=0.03)

@@ -15,6 +15,7 @@ _RIGID, _TAPERED, _BENT, _BOTH = (MODELS[name] for name in ("rigid", "tapered", 
 _BEND, _BEND_IN_VIEW = 2, 4
 _JUDGING_POINTS = 2048
 _NEGLIGIBLE = 0.012  # of the cluster's radius
+_NEARLY = 2.0  # times the sensor's noise
 
 
 def best_of_family(search: MultiStart, name: str, starts: Array, noise: float = 0.0) -> tuple[Model, Array]:
@@ -27,9 +28,12 @@ def _choose(search: MultiStart, starts: Array, noise: float) -> tuple[Model, Arr
     found = {_RIGID: search.descend(judging, search.best(_RIGID, starts)[None])[0]}
     if is_within_noise(judging, found[_RIGID], noise):
         return _RIGID, found[_RIGID]
-    starts = np.concatenate([axis_swaps(found[_RIGID]), starts])
+    # A rigid body that nearly suits leaves room only for a slight deformation of itself.
+    is_near = is_within_noise(judging, found[_RIGID], _NEARLY * noise)
+    starts = np.concatenate([axis_swaps(found[_RIGID]), starts[:0] if is_near else starts])
     for model in (_TAPERED, _BENT):
-        rivals = model.constrain(np.array([search.best(model, starts), found[_RIGID]]))
+        best = search.best_start(model, starts) if is_near and model.bent else search.best(model, starts)
+        rivals = model.constrain(np.array([best, found[_RIGID]]))
         found[model] = search.descend(judging, rivals)[0]
     model = _RIGID
     for rival in sorted((_TAPERED, _BENT), key=lambda model: -found[model][COST] - bic_penalty(judging, model)):

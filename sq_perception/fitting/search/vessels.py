@@ -9,7 +9,7 @@ from sq_perception.fitting.search.multi_start import MultiStart
 from sq_perception.fitting.search.selection import bic_penalty
 from sq_perception.fitting.search.starts import CYCLES, box_starts, extents, principal_frames
 from sq_perception.fitting.search.viewpoints import matched
-from sq_perception.fitting.solver.problem import COST, OUTLIER_SHARE, SHAPE, SIZE, TAPER, VARIANCE
+from sq_perception.fitting.solver.problem import COST, SHAPE, SIZE, TAPER, VARIANCE
 from sq_perception.geometry.arrays import Array
 
 _PRICE, _BLIND_PRICE = 3.0, 12.0  # nats, with and without the background: most things are not hollow
@@ -46,13 +46,9 @@ def is_vessel(search: MultiStart, candidate: Array) -> bool:
 
 
 def _is_plainly_solid(search: MultiStart, candidate: Array, noise: float) -> bool:
-    fits = (
-        candidate[VARIANCE] < 0.03**2 + noise**2
-        and candidate[OUTLIER_SHARE] <= search.problem.settings.min_outlier_share
-    )
+    """A solid can only suit a vessel's inside with its own far side, or by being as thin as a wall."""
     return bool(
-        fits
-        and search.inliers(candidate).shape[1] > 0.97 * search.final.points.shape[1]
+        candidate[VARIANCE] < 0.03**2 + noise**2
         and min(candidate[SIZE]) > 0.3
         and _share_seen_from_inside(search, candidate) < 0.02
     )

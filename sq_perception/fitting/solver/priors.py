@@ -90,5 +90,6 @@ def modest(rows: Array, points: Array, radius: float) -> Array:
     """With a sense of size: what is mostly hidden is little larger than its (3, N) points, which are in radii."""
     offsets = points[:3, :256] - points[:3, :256].mean(axis=1, keepdims=True)
     bounds = _NO_LARGER.copy()
-    bounds[:, _CENTRE] = math.log(math.sqrt(np.quantile((offsets**2).sum(axis=0), 0.95)) * _OF_REACH + _UNSEEN / radius)
+    squares = np.sort((offsets**2).sum(axis=0))
+    bounds[:, _CENTRE] = math.log(math.sqrt(squares[round(0.95 * (len(squares) - 1))]) * _OF_REACH + _UNSEEN / radius)
     return np.concatenate([rows, bounds])
