@@ -46,6 +46,37 @@ HOUSEHOLD = (
     "073-a_lego_duplo",
     "073-e_lego_duplo",
 )
+_OTHERS = (
+    "012_strawberry",
+    "014_lemon",
+    "015_peach",
+    "022_windex_bottle",
+    "029_plate",
+    "031_spoon",
+    "037_scissors",
+    "042_adjustable_wrench",
+    "044_flat_screwdriver",
+    "051_large_clamp",
+    "053_mini_soccer_ball",
+    "056_tennis_ball",
+    "065-e_cups",
+    "065-j_cups",
+    "070-a_colored_wood_blocks",
+    "071_nine_hole_peg_test",
+    "072-a_toy_airplane",
+    "072-c_toy_airplane",
+    "073-b_lego_duplo",
+    "073-c_lego_duplo",
+    "073-f_lego_duplo",
+    "077_rubiks_cube",
+)
+
+
+def held_out_scans() -> list[Scan]:
+    """Shapes that nothing was tuned on: other YCB scans, each stretched at random in its width and its height."""
+    stretches = np.random.default_rng(0).uniform(0.75, 1.25, (len(_OTHERS), 2))[:, [0, 0, 1]]
+    pairs = zip(ycb_scans(_OTHERS), stretches, strict=True)
+    return [Scan(f"{scan.name}_stretched", scan.vertices * stretch, scan.faces) for scan, stretch in pairs]
 
 
 def centred_scans(folder: Path | None, default: Sequence[str]) -> list[Scan]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from benchmarks.scans import HOUSEHOLD, centred_scans
+from benchmarks.scans import HOUSEHOLD, centred_scans, held_out_scans
 from sq_perception import SqPerceptionError
 from sq_perception.simulation import DepthCamera, Scan, layouts
 from sq_perception.simulation.cell import WorkCell
@@ -38,6 +38,7 @@ def scene_parser(description: str, suites: Iterable[str], count: int) -> argpars
     parser.add_argument("--count", type=int, default=count, help="scenes in a suite (default: %(default)s)")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--meshes", type=Path, help="a folder of meshes in metres, z up, instead of the YCB scans")
+    parser.add_argument("--held-out", action="store_true", help="objects that nothing was tuned on")
     return parser
 
 
@@ -47,7 +48,7 @@ def parse(parser: argparse.ArgumentParser) -> tuple[argparse.Namespace, list[Sca
     if options.count < 1 or options.seed < 0:
         parser.error("--count must be at least 1, and --seed at least 0")
     try:
-        return options, centred_scans(options.meshes, HOUSEHOLD)
+        return options, held_out_scans() if options.held_out else centred_scans(options.meshes, HOUSEHOLD)
     except SqPerceptionError as error:
         parser.error(str(error))
 
