@@ -1,7 +1,9 @@
 """Algorithm 1 of Zhao, Ruan and Jia, with none of our additions: `FitConfig(method="paper")`.
 
 Radial distances, three PCA starts, SciPy's interior trust region (Coleman and Li's, as in the paper), and the start
-with the lowest weighted error. The constants are those of the authors' results; docs/method.md lists them.
+with the lowest weighted error. The constants are those of the authors' results: a first variance of V^(1/3) / 10, and a
+stop after 20 iterations, at an error under 0.001, or after five once it falls by under 10%. Sphere and cylinder average
+their radii afterwards. A bend that folds is eased at the end, because a `Superquadric` cannot hold one.
 """
 
 from dataclasses import dataclass, replace
