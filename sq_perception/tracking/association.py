@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from sq_perception.config.tracking import TrackingConfig
-from sq_perception.fitting import distances_from
+from sq_perception.fitting import Estimate, distances_from
 from sq_perception.scene.fragments import Extent
 from sq_perception.tracking.job import Job
 from sq_perception.tracking.presence import Presence
@@ -15,6 +15,7 @@ from sq_perception.tracking.tracked import CUT, Tracked
 from sq_perception.view.sensor import GATE
 
 _ADJOINING = 0.1  # of a cluster's points
+_REACH = 1.5  # a cluster's radii from its centre to its rim
 _LONGEST_LEAP = 0.15  # seconds: after a longer gap, a distant cluster is more likely a new object
 
 
@@ -55,15 +56,22 @@ def _costs(jobs: list[Job], known: Tracked, presence: Presence | None, speed: fl
     unlike = np.minimum(np.abs(np.log2(radii / last.radius)), 1) ** 2
     may_have_left, spread = presence is None or presence.speaks_against, known.motion.spread(stamp)
     leap = speed * min(stamp - known.seen, _LONGEST_LEAP) * may_have_left
-    within = gaps < 1.5 * np.maximum(radii, last.radius * may_have_left) + GATE * spread + leap * (1 - unlike)
+    within = gaps < _REACH * np.maximum(radii, last.radius * may_have_left) + GATE * spread + leap * (1 - unlike)
     # While it may still be there, or a cluster is a mere fragment, that must lie on it.
     is_whole = np.array([job.extent == Extent.OBJECT for job in jobs])
-    for k in np.flatnonzero(within & ~(may_have_left & is_whole) & (known.shape is not None)).tolist():
-        estimate, view = known.expected(stamp), jobs[k].hints.view
-        may_go_on = jobs[k].extent > Extent.SLIVER and not (presence and presence.is_in_place)  # where it was hidden
-        doubt = math.hypot(spread, estimate.fitted.size_std.max() * may_go_on)
-        share = _ADJOINING if may_go_on and estimate.occlusion > CUT else 0.5
-        distance = np.quantile(distances_from(estimate, jobs[k].cluster.sampled_points), share)
-        within[k] = view is not None and distance < math.hypot(view.tolerance_at(centres[k]), 2 * doubt)
+    if known.shape is not None and (doubtful := np.flatnonzero(within & ~(may_have_left & is_whole)).tolist()):
+        estimate, is_in_place = known.expected(stamp), bool(presence and presence.is_in_place)
+        within[doubtful] = [_lies_on(jobs[k], estimate, spread, is_in_place) for k in doubtful]
     shifts = np.linalg.norm(centres - last.centre - known.motion.step(stamp)[:3], axis=1)
-    return np.where(within, (shifts / (1.5 * last.radius + leap)) ** 2 + unlike / 2, math.inf)
+    return np.where(within, (shifts / (_REACH * last.radius + leap)) ** 2 + unlike / 2, math.inf)
+
+
+def _lies_on(job: Job, estimate: Estimate, spread: float, is_in_place: bool) -> bool:
+    """Within the sensor's tolerance and the `spread` of the estimate's place."""
+    if (view := job.hints.view) is None:
+        return False
+    may_go_on = job.extent > Extent.SLIVER and not is_in_place  # where it was hidden
+    doubt = math.hypot(spread, estimate.fitted.size_std.max() * may_go_on)
+    share = _ADJOINING if may_go_on and estimate.occlusion > CUT else 0.5
+    distance = np.quantile(distances_from(estimate, job.cluster.sampled_points), share)
+    return bool(distance < math.hypot(view.tolerance_at(job.cluster.units.centre), 2 * doubt))
