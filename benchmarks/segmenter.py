@@ -30,10 +30,11 @@ def load(path: Path) -> tuple[Cloud, Indices]:
         labels = contents.fields["label"].astype(np.intp)
         return Cloud(contents.points.astype(np.float32), shape=contents.shape), np.where(labels >= 20, labels // 10, 0)
     frame = np.load(path)
+    truth = frame.get("mask", 0 * frame["depth"]).ravel().astype(np.intp)
     rows, columns = np.indices(frame["depth"].shape).reshape(2, -1)
     rays = np.column_stack([columns, rows, np.ones(len(rows))]) @ np.linalg.inv(frame["K"]).T
     points = rays * frame["depth"].reshape(-1, 1) / 1000
-    return Cloud(points.astype(np.float32), shape=frame["depth"].shape), frame["mask"].ravel().astype(np.intp)
+    return Cloud(points.astype(np.float32), shape=frame["depth"].shape), truth
 
 
 def voxel_thinned(points: Array, side: float) -> Array:
@@ -81,11 +82,13 @@ def main() -> None:
         tallies, seconds = [], []
         for path in sorted([*folder.glob("*.pcd"), *folder.glob("*.npz")]):
             cloud, truth = load(path)
+            if not truth.any():
+                continue
             valid = has_depth(cloud.points)
             given = points = cloud.points[valid]
             if args.voxel:
                 cloud = Cloud(given := voxel_thinned(points, args.voxel))
-            segment_tabletop(cloud, Config())  # warms the caches, as the frame before would
+            segment_tabletop(cloud, Config())  # warms the caches
             started = time.thread_time()
             clusters = segment_tabletop(cloud, Config()).clusters
             seconds.append(time.thread_time() - started)

@@ -107,9 +107,9 @@
       tolerance: 0.008
 
     segmenter:
-      # Find the objects on a table in a raw depth cloud, ignoring any labels.
+      # Find the objects in a raw depth cloud, ignoring any labels.
       enabled: false
-      # Points further apart than this many metres are different objects.
+      # Points this many metres apart are separate; pieces five times as far may still be joined.
       gap: 0.015
       # Anything taller or wider than this many metres is no object.
       max_size: 0.5

@@ -106,7 +106,7 @@ def _fitted_image(path: str, image: DepthImage, config: Config) -> FittedFile:
     if not frame.tracks:
         if not len(points):
             raise InputError(f"{path}: none of its pixels has depth")
-        cause = "no object was found on a table" if config.segmenter.enabled else "its mask marks no object with depth"
+        cause = "no object was found" if config.segmenter.enabled else "its mask marks no object with depth"
         raise InputError("; ".join([f"{path}: {cause}", *frame.warnings[:5]]))
     for warning in frame.warnings:
         report("warning", f"{path}: {warning}")
@@ -140,7 +140,7 @@ def _why_nothing(frame: Snapshot, cloud: Cloud, config: Config) -> str:
         return "none of its points is valid"
     if config.segmenter.enabled:
         hints = frame.warnings or ["the segmenter expects metres, and the sensor at --viewpoint or the origin"]
-        return "; ".join(["no object was found on a table", *hints])
+        return "; ".join(["no object was found", *hints])
     return f"by its field {label_field(cloud, config.input)!r} all is background; --label-field none fits it as one"
 
 

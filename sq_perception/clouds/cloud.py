@@ -34,6 +34,8 @@ class Segmentation:
     warnings: tuple[str, ...] = ()
     holes: Mapping[int, float] = field(default_factory=dict)
     """For each label of an image's mask, also one that has no cluster: the share of its pixels without depth."""
+    unexplained: float = 0.0
+    """Of the points that the built-in segmenter looked at: the share that is neither furniture nor an object."""
 
 
 def as_float(points: NDArray[Any]) -> Array:

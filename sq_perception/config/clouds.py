@@ -115,8 +115,10 @@ class TableConfig(Group):
 
 @dataclass(frozen=True)
 class SegmenterConfig(Group):
-    enabled: bool = setting(False, "Find the objects on a table in a raw depth cloud, ignoring any labels.")
-    gap: float = setting(0.015, "Points further apart than this many metres are different objects.", (1e-6, 1e6))
+    enabled: bool = setting(False, "Find the objects in a raw depth cloud, ignoring any labels.")
+    gap: float = setting(
+        0.015, "Points this many metres apart are separate; pieces five times as far may still be joined.", (1e-6, 1e6)
+    )
     max_size: float = setting(0.5, "Anything taller or wider than this many metres is no object.", (1e-6, 1e6))
     max_range: float = setting(1.5, "Points further than this many metres from the sensor are ignored.", (1e-6, 1e9))
     min_points: int = setting(200, "Smaller clusters are ignored.", (1, 2**31 - 1))

@@ -27,6 +27,7 @@ class Diagnostics:
         self._timings: deque[Mapping[str, float]] = deque(maxlen=10_000)
         self._objects, self._cause = 0, ""
         self._offsets: Mapping[str, float] = {}
+        self._unexplained = 0.0
         self._last_status = self._last_cloud = self._last_frame = time.monotonic()
 
     def received(self) -> None:
@@ -49,6 +50,7 @@ class Diagnostics:
             self._timings.append(seconds)
             self._objects, self._last_frame = len(frame.tracks), time.monotonic()
             self._offsets = frame.camera_offsets
+            self._unexplained = max((each.segmentation.unexplained for each in frame.observations), default=0.0)
 
     def seconds_without_frame(self) -> float:
         return time.monotonic() - self._last_frame
@@ -62,7 +64,11 @@ class Diagnostics:
                 values[f"{stage} (ms)"] = f"{1e3 * np.median([item[stage] for item in self._timings] or 0):.2f}"
             values["worst latency (ms)"] = f"{1e3 * max((item['latency'] for item in self._timings), default=0):.2f}"
             values |= {name: str(self._totals[name]) for name in _COUNTS}
-            values |= {"objects": str(self._objects), "kernel": BACKEND}
+            values |= {
+                "objects": str(self._objects),
+                "unexplained (%)": f"{100 * self._unexplained:.1f}",
+                "kernel": BACKEND,
+            }
             values |= {f"offset of {camera} (mm)": f"{1e3 * offset:.1f}" for camera, offset in self._offsets.items()}
             self._timings.clear()
             self._reported, self._last_status = self._totals.copy(), now

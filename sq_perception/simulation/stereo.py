@@ -27,12 +27,17 @@ def stereo_frame(
 
     The depth has shadows, smeared edges, holes and smooth noise, and the mask is a few pixels off.
     """
-    hits = camera.cast([*objects, *fixtures])
-    mask = np.where(hits.labels <= len(objects), hits.labels, 0).astype(np.uint16)
-    return MaskedDepth(_matched_depth(hits, camera.focal, rng), _segmented(mask, rng))
+    return flawed(camera.cast([*objects, *fixtures]), len(objects), camera.focal, rng)
 
 
-def _matched_depth(hits: Hits, focal: float, rng: np.random.Generator) -> Array:
+def flawed(hits: Hits, objects: int, focal: float, rng: np.random.Generator) -> MaskedDepth:
+    """As `stereo_frame`, for an exact view in which so many labels are objects."""
+    mask = np.where(hits.labels <= objects, hits.labels, 0).astype(np.uint16)
+    return MaskedDepth(matched_depth(hits, focal, rng), _segmented(mask, rng))
+
+
+def matched_depth(hits: Hits, focal: float, rng: np.random.Generator) -> Array:
+    """What the stereo matcher makes of an exact view."""
     shape = hits.depth.shape
     disparity = focal * _BASELINE / np.minimum(hits.depth, 3 * _RANGE)
     other_eye = np.arange(shape[1]) - disparity

@@ -61,16 +61,10 @@ class DepthImage:
         """Organised, and without the mask."""
         height, width = self.depth.shape
         columns, rows = np.arange(width, dtype=np.float32), np.arange(height, dtype=np.float32)[:, None]
-        axes = np.empty((3, height, width), np.float32)  # one axis after another, which is how the segmenter reads them
+        axes = np.empty((3, height, width), np.float32)
         for axis, (a, b, c) in zip(axes, np.linalg.inv(self.intrinsics).tolist(), strict=True):
             np.multiply((a * columns if a else 0) + (b * rows if b else 0) + c, self.depth, out=axis)
         return Cloud(axes.reshape(3, -1).T, {}, self.stamp, self.frame_id, (height, width))
-
-    def view(self, segmentation: Segmentation) -> View:
-        """For a segmentation of `as_cloud`, in the optical frame."""
-        assert segmentation.owners is not None
-        owners = segmentation.owners.reshape(self.depth.shape)
-        return View(self.depth, self.intrinsics, np.eye(4), owners, shows_background(segmentation.background))
 
 
 def measured_depth(depth: NDArray[Any]) -> Array:
@@ -94,7 +88,7 @@ def split_by_mask(image: DepthImage, pose: Array, config: InputConfig) -> tuple[
     measured = depth.take(groups.members) > 0
     counts = groups.counts(measured)
     owners = groups.owners(counts > 0)
-    sample = _background_sample(len(values))
+    sample = background_sample(len(values))
     sample = sample[(owners.take(sample) == 0) & (depth.take(sample) > 0)]
     view = View(image.depth, image.intrinsics, pose, owners.reshape(-1, width), shows_background(sample))
     clusters = pieces(view.points_at(groups.members[measured]), counts[counts > 0])
@@ -104,5 +98,5 @@ def split_by_mask(image: DepthImage, pose: Array, config: InputConfig) -> tuple[
 
 
 @lru_cache(maxsize=8)
-def _background_sample(pixels: int) -> Indices:
+def background_sample(pixels: int) -> Indices:
     return spread(pixels, _BACKGROUND_SAMPLE)

@@ -17,7 +17,7 @@ from sq_perception.view.sensor import SensorModel, measured_noise
 from sq_perception.view.view import View
 from sq_perception.world.observations import Observation
 
-_MOST_CAMERAS = 8
+MOST_CAMERAS = 8
 _NOISE_PERIOD, _NOISE_WEIGHT = 4, 0.5  # frames between measurements of the noise, and the weight of the newest
 _FASTEST = 8.0  # metres and radians a second; a pose that changes faster is that of another camera of the same name
 _OTHER_POSE = 1.5  # metres and radians after which a hand-eye calibration errs in another way
@@ -125,7 +125,7 @@ class Cameras:
     ) -> Observation:
         """With its sensor model, and put where the objects at rest and the support plane are known to be."""
         camera = self._cameras.pop(observation.camera, None) or Camera()
-        self._cameras = dict([*self._cameras.items(), (observation.camera, camera)][-_MOST_CAMERAS:])
+        self._cameras = dict([*self._cameras.items(), (observation.camera, camera)][-MOST_CAMERAS:])
         if observation.view is None:
             return observation
         view = camera.sense(observation.view, observation.pose, observation.stamp / SECOND, config)

@@ -6,14 +6,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sq_perception.clouds import Cloud, Segmentation, segment_workspace, split_by_label
+from sq_perception.clouds import Cloud, Segmentation, split_by_label
 from sq_perception.config import Config
 from sq_perception.errors import InputError
 from sq_perception.geometry.arrays import Array, Indices, Mask, transform_points
-from sq_perception.geometry.planes import as_plane, transform_plane
+from sq_perception.geometry.planes import as_plane
 from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.robot.removal import Removal
 from sq_perception.robot.self_filter import Remover
+from sq_perception.segmenter import Segmenter, segment_cloud, segment_image
 from sq_perception.stamps import SECOND
 from sq_perception.transforms import TransformError
 from sq_perception.view.images import DepthImage, split_by_mask
@@ -59,7 +60,12 @@ def given_support_plane(config: Config) -> Array | None:
 
 
 def observe(
-    inputs: Sequence[Input], frame_id: str, config: Config, lookup: Lookup, remove: Remover
+    inputs: Sequence[Input],
+    frame_id: str,
+    config: Config,
+    lookup: Lookup,
+    remove: Remover,
+    segmenter_of: Callable[[str], Segmenter],
 ) -> tuple[list[Observation], list[str]]:
     """One for each camera, and warnings, such as why an input was left out. Raises the first cause if all were."""
     limits = config.input
@@ -73,7 +79,8 @@ def observe(
     for item in inputs:
         try:
             if item.frame_id not in missing:  # each attempt waits for TF
-                observation = _observe(item, frame_id, config, lookup, remove, sent[camera_of(item, config)] == 1)
+                segmenter = segmenter_of(camera) if sent[camera := camera_of(item, config)] == 1 else None
+                observation = _observe(item, frame_id, config, lookup, remove, segmenter)
                 cameras.setdefault(observation.camera, []).append(observation)
         except InputError as error:
             errors.append(error)
@@ -89,7 +96,9 @@ def observe(
     return observations, [f"a cloud was left out: {error}" for error in errors] + warnings
 
 
-def _observe(item: Input, frame_id: str, config: Config, lookup: Lookup, remove: Remover, alone: bool) -> Observation:
+def _observe(
+    item: Input, frame_id: str, config: Config, lookup: Lookup, remove: Remover, segmenter: Segmenter | None
+) -> Observation:
     if not item.frame_id:
         raise InputError("its header.frame_id is empty")
     camera, to_output = camera_of(item, config), _transform(lookup, frame_id, item.frame_id, item.stamp)
@@ -97,7 +106,7 @@ def _observe(item: Input, frame_id: str, config: Config, lookup: Lookup, remove:
     viewpoint = pose[:3, 3]
     removal = remove(item, camera, to_output, viewpoint)
     item, held = (removal.rest, removal.touching) if removal else (item, None)
-    segmentation, view = _split(item, to_output, viewpoint, config, alone, held)
+    segmentation, view = _split(item, to_output, viewpoint, config, segmenter, held)
     if removal and view:
         view = removal.marked(view)
     is_view, removals = config.frames.use_viewpoint, [removal] if removal else []
@@ -106,25 +115,24 @@ def _observe(item: Input, frame_id: str, config: Config, lookup: Lookup, remove:
 
 
 def _split(
-    item: Input, to_output: Array, viewpoint: Array, config: Config, alone: bool, held: Mask | None
+    item: Input, to_output: Array, viewpoint: Array, config: Config, segmenter: Segmenter | None, held: Mask | None
 ) -> tuple[Segmentation, View | None]:
-    is_view = config.frames.use_viewpoint
-    if isinstance(item, DepthImage) and item.mask is not None and not config.segmenter.enabled:
-        segmentation, image = split_by_mask(item, to_output, config.input)
+    """segmenter: the camera's, if this is all that it sent."""
+    is_view, table = config.frames.use_viewpoint, given_support_plane(config)
+    if isinstance(item, DepthImage):
+        if item.mask is None or config.segmenter.enabled:
+            segmentation, image = segment_image(segmenter or Segmenter(), item, to_output, config, table, held)
+        else:
+            segmentation, image = split_by_mask(item, to_output, config.input)
         return segmentation, image if is_view else None
 
-    cloud, to_cloud = item.as_cloud() if isinstance(item, DepthImage) else item, np.linalg.inv(to_output)
-    sensor = np.zeros(3) if camera_of(item, config) == item.frame_id else transform_points(to_cloud, viewpoint)
-    if config.segmenter.enabled or cloud is not item:
-        plane = given_support_plane(config)
-        segmentation = segment_workspace(
-            cloud, config, sensor, None if plane is None else transform_plane(to_cloud, plane), to_output, held
-        )
+    is_own_frame = camera_of(item, config) == item.frame_id
+    sensor = np.zeros(3) if is_own_frame else transform_points(np.linalg.inv(to_output), viewpoint)
+    if config.segmenter.enabled:
+        segmentation = segment_cloud(segmenter or Segmenter(), item, to_output, sensor, config, table, held)
     else:
-        segmentation = split_by_label(cloud, config.input)
-    view = None
-    if is_view and alone:
-        view = item.view(segmentation) if isinstance(item, DepthImage) else view_of(cloud, segmentation, sensor)
+        segmentation = split_by_label(item, config.input)
+    view = view_of(item, segmentation, sensor) if is_view and segmenter else None
     if not np.array_equal(to_output, np.eye(4)):
         segmentation, view = _transformed(segmentation, to_output), view and view.transformed(to_output)
     return segmentation, view
@@ -150,7 +158,9 @@ def _joined(pieces: Sequence[Observation]) -> Observation:
     viewpoint, view = pieces[0].viewpoint, None
     if viewpoint is not None and clusters:
         view = view_of(Cloud(np.vstack(clusters)), Segmentation(clusters, labels, background[:0], owners), viewpoint)
-    segmentation = Segmentation(clusters, labels, background, None, warnings)
+    segmentation = Segmentation(
+        clusters, labels, background, None, warnings, unexplained=max(part.unexplained for part in parts)
+    )
     removals = [removal for piece in pieces for removal in piece.removals]
     return replace(pieces[0], segmentation=segmentation, view=view, removals=removals)
 

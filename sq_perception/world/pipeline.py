@@ -1,8 +1,9 @@
 """The per-frame method. `World`, the node, `fit FILE` and `track BAG` all run it, so they give the same results."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from sq_perception.geometry.arrays import Array
 from sq_perception.images.mixups import MixupWatch
 from sq_perception.robot.self_filter import RobotSource, SelfFilter
 from sq_perception.scene.instances import Instances
+from sq_perception.segmenter import Segmenter
 from sq_perception.stamps import SECOND
 from sq_perception.tracking.background_fit import Background
 from sq_perception.tracking.track import Track
 from sq_perception.tracking.tracked import PartsRunner
 from sq_perception.tracking.tracker import Tracker
-from sq_perception.world.cameras import Cameras
+from sq_perception.world.cameras import MOST_CAMERAS, Cameras
 from sq_perception.world.glass import completed, doubted
 from sq_perception.world.objects import Snapshot, WorldObject
 from sq_perception.world.observations import Input, Lookup, Observation, camera_of, observe
@@ -64,6 +66,7 @@ class Pipeline:
         self._scenery = Scenery()
         self._objects: dict[int, WorldObject] = {}
         self._cameras = Cameras()
+        self._segmenter_of: Callable[[str], Segmenter] = lru_cache(MOST_CAMERAS)(lambda camera: Segmenter())
 
     def forget(self, identity: int) -> bool:
         """End one object. False if there is none with this id."""
@@ -79,7 +82,7 @@ class Pipeline:
         frame_id, stamps = self._output_frame(clouds), self._stamps(clouds)
         restart = self._timeline.reason_to_restart(stamps, frame_id)
         remove = self._self_filter.remover(robot, frame_id, self._cameras.views, self.config)
-        observations, warnings = observe(clouds, frame_id, self.config, self._lookup, remove)
+        observations, warnings = observe(clouds, frame_id, self.config, self._lookup, remove, self._segmenter_of)
         warnings += self._mixups.warnings(clouds, frame_id, self.config, self._lookup) + self._self_filter.take_notes()
         for identity in self._self_filter.mistaken({number: item.points for number, item in self._objects.items()}):
             self.forget(identity)
