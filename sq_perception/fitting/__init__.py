@@ -16,7 +16,7 @@ from sq_perception.fitting.outline import Outline, body_within
 from sq_perception.fitting.part import PartFit, PartFitter, upheld
 from sq_perception.fitting.refit import first_estimate, refit, refit_as_printed, renewed
 from sq_perception.fitting.result import FitResult
-from sq_perception.fitting.search.likeness import kinds_among
+from sq_perception.fitting.search.likeness import is_sure, kinds_among
 from sq_perception.fitting.solver.kernel import BACKEND
 from sq_perception.fitting.view_parts import ViewPart, ViewPartFitter
 
@@ -43,6 +43,7 @@ __all__ = [
     "distances_from",
     "first_estimate",
     "fit_whole",
+    "is_sure",
     "kinds_among",
     "locate",
     "moved",

@@ -13,7 +13,7 @@ from sq_perception.fitting import Estimate, Units, signed_distances
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.superquadric import Superquadric
 
-_SHARED, _SEEN_WITHIN = 0.06, 0.1  # shares of a skin, and of the measured points
+_SHARED, _SEEN_WITHIN = 0.03, 0.1  # shares of a skin, and of the measured points
 _TOUCH = 0.03  # of an object's width: the depth to which neighbours that touch seem to overlap
 
 

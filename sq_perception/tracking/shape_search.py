@@ -7,12 +7,14 @@ from functools import partial
 
 from sq_perception.config.fitting import FitConfig
 from sq_perception.config.node import PartsConfig
-from sq_perception.fitting import Cluster, kinds_among
+from sq_perception.fitting import Cluster, Estimate, is_sure, kinds_among
 from sq_perception.parts.finding import find_limbs
 from sq_perception.tracking.background_fit import Background, BackgroundFit
 from sq_perception.tracking.job import Job, Need, attempt
 from sq_perception.tracking.overlaps import Occupant
 from sq_perception.tracking.shape_tracker import ShapeTracker
+
+_HIDDEN = 0.15  # the share of a silhouette that is cut short, from which on like things may know better
 
 
 def fit_now(jobs: list[Job], everyone: list[Job], config: FitConfig, parts: PartsConfig | None, threads: int) -> None:
@@ -59,15 +61,16 @@ def _refit_among(others: list[ShapeTracker], jobs: list[Job], fit: Callable[[Job
     known = [shape.estimate for shape in others if shape.estimate.keyframes.keyframes]
     if not fitted or len(fitted) + len(known) < 2:
         return
-    if kinds := kinds_among([(each.model, each.fitted) for each in (*known, *fitted.values())]):
-        unlike = [
-            job for job, each in fitted.items() if not any(kind.is_like(each.fitted.superquadric) for kind in kinds)
-        ]
-        for job in unlike:
+    doubtful = [job for job, each in fitted.items() if each.occlusion > _HIDDEN or not is_sure(each.fitted)]
+    if doubtful and (kinds := kinds_among([(each.model, each.fitted) for each in (*known, *fitted.values())])):
+        for job in doubtful:
             job.hints = replace(job.hints, kinds=kinds)
-        _in_threads(fit, unlike, threads)
+        _in_threads(fit, doubtful, threads)
+    _keep_apart(known, list(fitted), fit)
 
-    old, new = list(map(Occupant, known)), {job: _occupant(job) for job in fitted if job.outcome}
+
+def _keep_apart(known: list[Estimate], jobs: list[Job], fit: Callable[[Job], None]) -> None:
+    old, new = list(map(Occupant, known)), {job: _occupant(job) for job in jobs if job.outcome}
 
     def around(job: Job) -> list[Occupant]:
         return old + [occupant for other, occupant in new.items() if other is not job]

@@ -25,7 +25,7 @@ from sq_perception.view.view import View
 
 _LAYERS, _FRONT, _BACK = 44, 2.2, 3.8  # the grid's extent before and behind the cluster's centre, in radii
 _CELLS, _CELL, _AFAR, _TOUCH = 32, 0.2, 1000.0, 0.03  # of the grid for obstacles; the last three in radii
-_CRUST = 0.3  # radii behind another thing's surface that are surely that thing
+_CRUST = 0.42  # radii behind another thing's surface that are surely that thing
 
 
 def free_space_of(close_ups: Sequence[View], units: Units, support_plane: Array | None) -> FreeSpace:

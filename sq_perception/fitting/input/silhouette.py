@@ -21,7 +21,7 @@ _COMPASS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
 _HALF_COMPASS = _COMPASS[: SIDES // 2].astype(np.float32)
 _PREVIOUS_SIDE = np.arange(SIDES) - 1
 _BLOCK = 4096
-_FILL_REACH, _FILL_ATTRACTION, _TOUCH = 0.1, 0.55, 4.0
+_FILL_REACH, _FILL_ATTRACTION, _TOUCH = 0.14, 0.8, 4.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,8 @@ from sq_perception.fitting.solver.problem import (
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import Superquadric
 
-_SAME, _ALIKE = 0.03, 0.1  # differences of log sizes
+_ALIKE = 0.1  # a difference of log sizes
+_BY_CHANCE = 0.9  # times the root of a number of unlike things: so many of them may seem alike
 _SURE = 0.5  # of each size, the most deviation
 _PER_MEMBERS, _FLIP_PRICE, _FLIP = 6.0, 7.5, 0.5  # nats for the log of a kind's members and for a turn; radians
 _POSE_ALONE = (*range(6), *[-1] * 9)
@@ -52,20 +53,22 @@ class Kind(NamedTuple):
     body: Superquadric
     members: int
 
-    def is_like(self, body: Superquadric) -> bool:
-        """So nearly that nothing is to be learnt."""
-        return bool(np.abs(_traits(body) - _traits(self.body)).max() < _SAME)
+
+def is_sure(fit: FitResult) -> bool:
+    """Whether something was seen of each of its sizes."""
+    return bool((fit.size_std < _SURE * fit.superquadric.size).all())
 
 
 def kinds_among(fits: Sequence[tuple[Model, FitResult]]) -> list[Kind]:
-    """Each by its most typical member. Only those count whose sizes were seen."""
-    sure = [(model, fit.superquadric) for model, fit in fits if (fit.size_std < _SURE * fit.superquadric.size).all()]
+    """Each by its most typical member."""
+    sure = [(model, fit.superquadric) for model, fit in fits if is_sure(fit)]
     if len(sure) < 2:
         return []
     traits, is_open = np.array([_traits(body) for _, body in sure]), np.array([model.is_open for model, _ in sure])
     gaps = np.abs(traits[:, None] - traits).max(axis=2) / _ALIKE
     votes, kinds = np.maximum(1 - gaps, 0) * (is_open[:, None] == is_open), []
-    while len(members := np.flatnonzero(votes[typical := int(votes.sum(axis=1).argmax())])) > 1:
+    by_chance = _BY_CHANCE * math.sqrt(len(sure))
+    while len(members := np.flatnonzero(votes[typical := int(votes.sum(axis=1).argmax())])) > by_chance:
         kinds.append(Kind(*sure[typical], len(members)))
         votes[members] = votes[:, members] = 0
     return kinds

@@ -55,7 +55,7 @@ def _in_a_whole_view(square_or_round: float, turned: float) -> Array:
     turned: how strongly a round cross-section is drawn to a circle.
     """
     return _everyday_things(
-        0.6,
+        0.75,
         square_or_round,
         Prior(_AS_WIDE, scale=0.05, attraction=1.0),
         Prior(_AS_WIDE, scale=0.07, attraction=turned, joint_mix=_mix(e2=0.25), joint_centre=0.25),

@@ -52,7 +52,7 @@ class Settings(NamedTuple):
     upright_scale: float = 0.05
     probes: int = 128
     """Points of the surface that are held against the free space; 64 or 128."""
-    free_space_scale: float = 0.045
+    free_space_scale: float = 0.055
     free_space_barrier: float = 1.0
     """A probe that lies r deep in free space costs barrier * log(1 + (r / scale)^2)."""
 
