@@ -23,6 +23,7 @@ _SHADOW = 0.45  # of the ring around a mask: with more holes there, they are ano
 _LEAST_PIXELS, _ACCOUNTED = 50, 0.8
 _REFRACTED = 2.0  # tolerances by which glass may raise the support behind it
 _PER_HOLE, _PER_GAP = 150.0, 60.0  # nats, for a mask that is all holes, and for one that fills none of its hull
+_BLOCK = 1024  # pixels at a time, to keep memory small
 _COMPASS = np.array([[0, 1], [0, -1], [1, 0], [-1, 0]])
 
 
@@ -109,10 +110,13 @@ class Silhouette:
     def depth_of(self, body: Superquadric) -> Array:
         """For each of its pixels; 0 where that misses the body."""
         faces = ConvexHull(body.mesh(24).vertices - self.view.viewpoint, qhull_options="QJ").equations
-        nearness = (faces[:, :3] / -faces[:, 3:]).astype(np.float32) @ self._rays(self.pixels).T.astype(np.float32)
-        enters = nearness[faces[:, 3] > 0].min(axis=0, initial=np.inf)
-        leaves = nearness[faces[:, 3] < 0].max(axis=0, initial=1e-9)
-        return np.asarray((enters > leaves) / np.maximum(enters, leaves))
+        slopes, rays, depths = (faces[:, :3] / -faces[:, 3:]).astype(np.float32), self._rays(self.pixels), []
+        for first in range(0, len(rays), _BLOCK):
+            nearness = slopes @ rays[first : first + _BLOCK].T.astype(np.float32)  # of each face's plane, as 1 / depth
+            enters = nearness[faces[:, 3] > 0].min(axis=0, initial=np.inf)
+            leaves = nearness[faces[:, 3] < 0].max(axis=0, initial=1e-9)
+            depths.append((enters > leaves) / np.maximum(enters, leaves))
+        return np.concatenate(depths)
 
     @cached_property
     def _inner(self) -> Mask:

@@ -120,3 +120,15 @@ def test_far_bleed_is_set_aside_where_depth_is_too_sparse_for_patches():
     depth[::2] = 0
     item = see(depth, mask)[0][0]
     assert item.points[:, 1].max() < 0.2
+
+
+@pytest.mark.parametrize("camera", [FRONT, ABOVE], ids=["front", "above"])
+def test_no_mask_without_depth_costs_the_others_their_frame(camera):
+    rng = np.random.default_rng(0)
+    depth, mask = stereo_frame(camera, [BOX], rng)
+    rows, columns = np.indices(mask.shape)
+    ring, scattered = np.abs(np.hypot(rows - 120, columns - 160) - 90) < 5, (rows % 60 < 12) & (columns % 70 < 12)
+    for odd in (rows < 100, columns < 7, np.abs(rows - columns) < 8, rows + columns < 25, ring, scattered):
+        labels = np.where(mask > 0, 1, 2 * odd)
+        objects = World().update(depth * (labels != 2), camera.intrinsics, labels, 0.0, camera.camera_to_world)
+        assert objects[0].label == 1 and all(item.superquadric.size.max() < 1 for item in objects)
