@@ -14,10 +14,10 @@ from sq_perception.parts.growth import connected_patches
 
 # Costs are in nats a point, above those of a perfect fit.
 _PART_PRICE, _CHANGE_PRICE, _TRESPASS_PRICE = 0.13, 0.1, 0.004
-_WORTH_A_SEARCH, _WORTH_A_BLIND_SEARCH = 0.38, 0.8  # with and without the background
+_WORTH_A_SEARCH, _WORTH_A_BLIND_SEARCH = 0.42, 0.8  # with and without the background
 _DETAIL, _DEPTH_NOISE = 0.015, 0.55  # of the object's radius, and of the sensor's depth error
 _FARTHEST, _BACKWARDS = 0.45, 0.05  # radii
-_CUTS = (2, 0.3), (2, 0.5), (2, 0.7), (1, 0.25), (1, 0.5), (1, 0.75)  # a principal axis, and how far along it
+_CUTS = (2, 0.2), (2, 0.5), (2, 0.8), (1, 0.25), (1, 0.5), (1, 0.75)  # a principal axis, and how far along it
 _LOOSE, _BULK_PRICE = 2.0, 0.05  # details between parts that count as apart; and for a volume of a cubed radius
 _MOST_PARTS, _TIE = 4, 1.5
 

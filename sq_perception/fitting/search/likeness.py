@@ -105,11 +105,13 @@ def _traits(body: Superquadric) -> Array:
 
 
 def _starts(search: MultiStart, kind: Kind, units: Units, candidate: Array) -> Array:
-    """In each frame along the candidate's axes, with the near side at the points."""
-    points, frames = search.final.points, rotation_of(candidate) @ _TURNS
+    """In each frame along the candidate's axes, with its near side at the points and either of its ends."""
+    points, frames = search.final.points, np.repeat(rotation_of(candidate) @ _TURNS, 2, axis=0)
     form = kind.model.constrain(units.candidate(kind.body))
     starts, (middles, halves) = np.repeat(candidate[None], len(frames), axis=0), extents(points[:3].T @ frames)
-    middles -= np.clip(3 * points[3:].mean(axis=1) @ frames, -1, 1) * (form[SIZE] - halves)
+    sides = np.clip(3 * points[3:].mean(axis=1) @ frames, -1, 1)
+    sides[:, form[SIZE].argmax()] = np.resize([1, -1], len(frames))
+    middles -= sides * (form[SIZE] - halves)
     if form[OPEN]:
         middles[:, 2] += form[SIZE][2] / 2
     starts[:, FORM], starts[:, OPEN], starts[:, UNKNOWNS] = form[FORM], form[OPEN], _POSE_ALONE
