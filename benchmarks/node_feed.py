@@ -7,19 +7,23 @@ import time
 from pathlib import Path
 
 import numpy as np
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
+from std_msgs.msg import String
+from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from sq_perception.demo.camera import cloud_message
 from sq_perception.demo.images import image_message, info_message
-from sq_perception.ros.messages import header_message
+from sq_perception.ros.messages import header_message, pose_message, transform_message
 from sq_perception.stamps import SECOND
 from sq_perception_msgs.msg import SuperquadricArray
 
 STAMP = struct.Struct("<4xiI")
 """How every message that starts with a header starts."""
 KINDS = {"clusters": PointCloud2, "camera_info": CameraInfo, "depth": Image, "mask": Image}
+_UNSTAMPED = 1234567 * SECOND + 7654321
 
 
 def cloud_frame(points, labels, frame_id="camera") -> dict[str, bytes]:
@@ -37,6 +41,15 @@ def image_frame(camera, depth, labels, wide=False, frame_id="camera") -> dict[st
     return {topic: serialize_message(message) for topic, message in messages.items()}
 
 
+def tf_frame(poses, parents) -> dict[str, bytes]:
+    """Each frame's pose in its parent's, or else in `world`."""
+    transforms = [
+        transform_message(header_message(_UNSTAMPED, parents.get(name, "world")), name, pose_message(pose))
+        for name, pose in poses.items()
+    ]
+    return {"/tf": serialize_message(TFMessage(transforms=transforms))}
+
+
 class Feed:
     """on_markers: takes them serialised. With it the node has to make them."""
 
@@ -51,14 +64,25 @@ class Feed:
         harness.node.create_subscription(SuperquadricArray, "superquadrics", self._receive, 100, raw=True)
         if on_markers:
             harness.node.create_subscription(MarkerArray, "superquadric_markers", on_markers, 5, raw=True)
-        self._publishers = {topic: harness.publisher(KINDS[topic], topic, qos) for topic in topics}
+        self._publishers = {topic: harness.publisher(KINDS.get(topic, TFMessage), topic, qos) for topic in topics}
         harness.spin(1.5)
+
+    def describe(self, urdf: str) -> None:
+        """Give the node a robot, and wait until it has loaded that."""
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self.harness.publisher(String, "robot_description", latched).publish(String(data=urdf))
+        self.harness.wait(lambda: "links to filter" in self.node.log, "the node to load the robot")
+        self.harness.wait(self._publishers["/tf"].get_subscription_count, "the node to listen to TF")
+        self.harness.spin(0.5)
 
     def send(self, frame: dict[str, bytes], stamp: int, at: float = 0.0) -> None:
         """Publish when the monotonic clock says `at`."""
-        stamped = STAMP.pack(*divmod(stamp, SECOND))[4:]
+        stamped, unstamped = (STAMP.pack(*divmod(each, SECOND))[4:] for each in (stamp, _UNSTAMPED))
         messages = {
-            topic: b"".join([data[:4], stamped, memoryview(data)[STAMP.size :]]) for topic, data in frame.items()
+            topic: data.replace(unstamped, stamped)
+            if topic == "/tf"
+            else b"".join([data[:4], stamped, memoryview(data)[STAMP.size :]])
+            for topic, data in frame.items()
         }
         self.harness.spin(at - time.monotonic())
         self._sent[stamp] = time.monotonic()

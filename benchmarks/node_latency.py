@@ -14,14 +14,19 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from scipy.spatial.transform import Rotation
 
-from benchmarks.node_feed import Feed, cloud_frame, image_frame
+from benchmarks.node_feed import Feed, cloud_frame, image_frame, tf_frame
 from sq_perception.demo.harness import Harness, HarnessError
+from sq_perception.demo.pick_scene import CAMERA, panda
+from sq_perception.demo.route import HOME, at_home
 from sq_perception.environment.cache import shared_path
 from sq_perception.files import read_cloud
-from sq_perception.simulation import DepthCamera, placed, tabletop
+from sq_perception.simulation import DepthCamera, Scan, placed, stereo_frame, tabletop
+from sq_perception.simulation.panda import ament_prefix, with_fingers
+from sq_perception.simulation.stereo import flawed
 from sq_perception.stamps import SECOND
 
 VARIANTS = 30
+FLOOR = Scan.box((0, 0, -0.0101), (4, 4, 0.01))  # the simulated table is too small for many objects
 STAGES = ("queue", "split", "table", "fit", "publish")
 
 
@@ -30,7 +35,7 @@ class Case(NamedTuple):
     objects: int = 0
     """Small simulated ones; 0 is the five of the file or the demo's tabletop."""
     form: str = "objects"
-    """A cloud of the objects or the whole view; images, wide images of 32 bits, or depth alone."""
+    """A cloud of the objects or the whole view; images, wide images of 32 bits, depth alone, or that with a robot."""
     transport: str = "default"
     """With nothing set; the profile on both sides; or small sockets, as where Linux allows less than 4 MB."""
     reliable: bool = True
@@ -53,6 +58,7 @@ CASES = [
     Case("images, small sockets", form="images", transport="small sockets"),
     Case("images, small sockets, best effort", form="images", transport="small sockets", reliable=False),
     Case("images, no mask", form="depth"),
+    Case("images, no mask, robot", form="robot", parameters={"target_frame": "world"}),
     Case("objects' points"),
     Case("whole cloud", form="whole"),
     Case("whole cloud, best effort", form="whole", reliable=False),
@@ -79,20 +85,22 @@ CASES = [
 ]
 
 
-def scene(case, file):
-    """The camera, and the (height, width) points and labels of its view."""
-    width, height = case.size
+def recorded(file, rng):
+    """Each of its frames has its own millimetre of depth noise, so that none repeats the last."""
+    cloud = read_cloud(file)
+    points, (height, width) = cloud.points.reshape(*cloud.shape, 3), cloud.shape
+    with np.errstate(all="ignore"):
+        focal = float(np.nanmedian((np.arange(width) - (width - 1) / 2) * points[..., 2] / points[..., 0]))
+    camera, labels = DepthCamera(np.eye(4), width, height, focal), cloud.fields["label"].reshape(cloud.shape)
+    for _ in range(VARIANTS):
+        yield camera, np.nan_to_num(points[..., 2] + rng.normal(0, 0.001, cloud.shape)), labels
+
+
+def simulated(case, rng):
+    """Each frame has its own draw of a stereo camera's flaws, and of a network's in its mask."""
+    (width, height), bodies, scale = case.size, tabletop(0), round(math.sqrt(case.room / 56))
     camera = DepthCamera.looking_at((0.1, -0.55, 0.45), (0, 0, 0.03), width, height, 660 * height / 480)
-    if file and not case.objects and case.size == (640, 480):
-        cloud = read_cloud(file)
-        points = cloud.points.reshape(*cloud.shape, 3)
-        columns = np.arange(width) - (width - 1) / 2
-        with np.errstate(all="ignore"):
-            focal = float(np.nanmedian(columns * points[..., 2] / points[..., 0]))
-        return DepthCamera(np.eye(4), width, height, focal), points, cloud.fields["label"].reshape(cloud.shape)
-    bodies = tabletop(0)
     if case.objects:
-        scale = round(math.sqrt(case.room / 56))
         columns, rows = 8 * scale, 7 * scale
         spots = [
             (index % columns - (columns - 1) / 2, index // columns - (rows - 1) / 2) for index in range(case.objects)
@@ -100,31 +108,42 @@ def scene(case, file):
         bodies = [placed(bodies[index % 4], 0.19 * x, 0.19 * y, yaw=index) for index, (x, y) in enumerate(spots)]
         eye, target = scale * np.array([(0, -0.6, 1.3), (0, -0.1, 0)])
         camera = DepthCamera.looking_at(eye, target, width, height, 450 * height / 480)
-    view = camera.render(bodies, table=not case.objects, rng=None if case.objects else np.random.default_rng(0))
-    if case.objects:  # on a floor, since the simulated table is too small for them
-        rows, columns = np.mgrid[:height, :width]
-        rays = np.dstack([columns - (width - 1) / 2, rows - (height - 1) / 2, np.full(rows.shape, camera.focal)])
-        floor = rays * (camera.position[2] / -(rays @ camera.camera_to_world[2, :3]))[..., None]
-        return camera, np.where(view.labels[..., None] > 0, view.points, floor), view.labels
-    return camera, view.points, view.labels
+    hits = camera.cast([*bodies, *[FLOOR] * bool(case.objects)])
+    for _ in range(VARIANTS):  # a camera that stands further back has a baseline to match
+        depth, labels = flawed(hits._replace(depth=hits.depth / scale), len(bodies), camera.focal, rng)
+        yield camera, scale * depth, labels
+
+
+def robot_frames(rng):
+    """Once a second, a Panda's hand comes down by 15 cm over the demo's tabletop and goes up again."""
+    arm, hand = panda(), HOME.copy()
+    joints = at_home(arm)
+    for index in range(VARIANTS):
+        hand[:3, 3] = 0, 0, 0.225 + 0.075 * math.cos(2 * math.pi * index / VARIANTS)
+        joints = with_fingers(arm.holding(hand, joints) or joints, 0.08)
+        links = arm.links(joints)
+        depth = stereo_frame(CAMERA, tabletop(0), rng, [arm.solid(links)]).depth
+        parents = {child: joint.parent for child, joint in arm.description.joints.items()}
+        poses = links | arm.steps(joints) | {"camera": CAMERA.camera_to_world}
+        yield tf_frame(poses, parents) | image_frame(CAMERA, depth, None)
 
 
 def frames(case, file):
-    """Each has its own millimetre of depth noise, so that no frame repeats the last."""
-    camera, points, labels = scene(case, file)
     rng = np.random.default_rng(0)
-    for index in range(VARIANTS):
-        noisy = points * (1 + rng.normal(0, 0.001, (*labels.shape, 1)) / np.maximum(points[..., 2:], 0.1))
+    if case.form == "robot":
+        yield from robot_frames(rng)
+        return
+    is_recorded = file and not case.objects and case.size == (640, 480)
+    for index, (camera, depth, labels) in enumerate(recorded(file, rng) if is_recorded else simulated(case, rng)):
         if case.form == "objects":
             angle = case.pan * math.sin(2 * math.pi * index / VARIANTS)
-            noisy = noisy @ Rotation.from_euler("y", angle).as_matrix()
             present = case.objects - case.newcomers if case.newcomers and index >= VARIANTS // 2 else labels.max()
-            kept = (labels > 0) & (labels <= present)
-            yield cloud_frame(noisy[kept], labels[kept])
+            kept = (labels > 0) & (labels <= present) & (depth > 0)
+            yield cloud_frame(camera.points(depth)[kept] @ Rotation.from_euler("y", angle).as_matrix(), labels[kept])
         elif case.form == "whole":
-            yield cloud_frame(noisy, labels)
+            yield cloud_frame(camera.points(depth), labels)
         else:
-            yield image_frame(camera, noisy[..., 2], None if case.form == "depth" else labels, case.form == "wide")
+            yield image_frame(camera, depth, None if case.form == "depth" else labels, case.form == "wide")
 
 
 def measure(case, file, seconds):
@@ -132,6 +151,8 @@ def measure(case, file, seconds):
     if case.transport == "profile":
         for name in ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"):
             os.environ[name] = str(shared_path("config/fastdds_large_clouds.xml"))
+    if case.form == "robot":  # so that the node finds the meshes
+        os.environ["AMENT_PREFIX_PATH"] = f"{os.environ.get('AMENT_PREFIX_PATH', '')}{os.pathsep}{ament_prefix()}"
     film = list(frames(case, file))
     qos = QoSProfile(
         depth=5, reliability=ReliabilityPolicy.RELIABLE if case.reliable else ReliabilityPolicy.BEST_EFFORT
@@ -140,6 +161,8 @@ def measure(case, file, seconds):
     cells = [case.name, f"{sum(map(len, film[0].values())) / 1e6:.1f}"]
     with Harness() as harness:
         feed = Feed(harness, film[0], qos, case.parameters, options, (lambda _: None) if case.markers else None)
+        if case.form == "robot":
+            feed.describe(panda().urdf)
         feed.send(film[-1], SECOND)
         try:
             first = harness.wait(lambda: feed.latency, timeout=60 if case.reliable else 5).popitem()[1]
