@@ -33,8 +33,8 @@ Examples = list[tuple[Array, Array, Array]]
 """Cues, the chance that the answer is yes, and how much it matters."""
 
 _HIDDEN = {"joint": (96, 32), "own": (48, 24)}
-_EPOCHS, _BATCH, _RATE, _DECAY = 30, 256, 3e-3, 0.3
-_JITTER = 0.15  # deviations of noise on every cue, so that none is trusted finely
+_EPOCHS, _BATCH, _RATE, _DECAY = 25, 256, 3e-3, 0.15
+_JITTER = 0.12  # deviations of noise on every cue, so that none is trusted finely
 _INTERIM = 120, 600  # frames
 
 
@@ -89,7 +89,13 @@ def examples_of(regions: Regions, truth: Indices, judge: Judge | None, rng: np.r
     ]
 
 
-def learnt(examples: Examples, hidden: Sequence[int], rng: np.random.Generator) -> Judge:
+def learnt(examples: Examples, hidden: Sequence[int], rng: np.random.Generator, networks: int = 1) -> Judge:
+    return Judge(
+        [np.array(each) for each in zip(*(_network(examples, hidden, rng) for _ in range(networks)), strict=True)]
+    )
+
+
+def _network(examples: Examples, hidden: Sequence[int], rng: np.random.Generator) -> list[Array]:
     """By AdamW on the cross-entropy. The first layer then takes over the cues' scaling."""
     rows, answers, weights = (np.concatenate(each) for each in zip(*examples, strict=True))
     mean, scale = rows[::7].astype("f").mean(axis=0), rows[::7].astype("f").std(axis=0) + 1e-3
@@ -114,7 +120,7 @@ def learnt(examples: Examples, hidden: Sequence[int], rng: np.random.Generator) 
             layer[np.abs(layer) < 1e-12] = speed[np.abs(speed) < 1e-20] = 0  # subnormal numbers are slow
     layers[0][:-1] /= scale[:, None]
     layers[0][-1] -= mean @ layers[0][:-1]
-    return Judge(layers)
+    return layers
 
 
 def train(shots: Iterable[Frame], rng: np.random.Generator) -> dict[str, Judge]:
@@ -129,7 +135,7 @@ def train(shots: Iterable[Frame], rng: np.random.Generator) -> dict[str, Judge]:
             joint, own = joint + pairs, own + bodies * (judge is not None)
         if number in _INTERIM:
             judge = learnt(joint, _HIDDEN["joint"], rng)
-    return {"joint": learnt(joint, _HIDDEN["joint"], rng), "own": learnt(own, _HIDDEN["own"], rng)}
+    return {"joint": learnt(joint, _HIDDEN["joint"], rng, 3), "own": learnt(own, _HIDDEN["own"], rng, 3)}
 
 
 def main() -> None:

@@ -13,9 +13,9 @@ from sq_perception.segmenter.regions import Regions
 Odds = Callable[[Cues, Indices, Indices], Array]
 """The log-odds that each of some pairs of regions is one body."""
 
-_SURE = 3.5  # log-odds
+_SURE, _LIKELY = 4.0, 0.5  # log-odds. Two objects as one do more harm than one as two.
 # A scrap has this share of its neighbour's cells. It does more harm as an object than as part of the wrong one.
-_SCRAP_SHARE, _SCRAP_ODDS = 0.12, 1.2
+_SCRAP_SHARE, _SCRAP_ODDS = 0.12, 1.5
 _LEAST_CELLS, _NEAREST = 8, 6  # of a region that is tried with others without a seam, and how many of those
 
 
@@ -35,7 +35,7 @@ def find_bodies(regions: Regions, known: int, reach: float, odds: Odds = _judged
         large, small = pairs = _candidates(cues, known, reach if is_late else None)
         scores = odds(cues, large, small) if len(large) else np.empty(0)
         scores = scores + is_late * _SCRAP_ODDS * (regions.sizes[small] < _SCRAP_SHARE * regions.sizes[large])
-        order = np.argsort(-scores)[: np.count_nonzero(scores > (0 if is_late else _SURE))]
+        order = np.argsort(-scores)[: np.count_nonzero(scores > (_LIKELY if is_late else _SURE))]
         if is_late and not len(order):
             return cues
         into = _joined(regions.count, known, pairs[:, order], scores[order] > _SURE)

@@ -1,4 +1,4 @@
-"""Two small networks that weigh the cues. `python -m benchmarks.segmenter_training` learns their weights."""
+"""Two sets of small networks that weigh the cues. `python -m benchmarks.segmenter_training` learns their weights."""
 
 from __future__ import annotations
 
@@ -16,13 +16,14 @@ _WEIGHTS = Path(__file__).with_name("weights.npz")
 
 class Judge(NamedTuple):
     layers: Sequence[Array]
-    """Each has the bias as its last row."""
+    """(networks, inputs + 1, outputs), with the bias as the last row."""
 
     def __call__(self, cues: Array) -> Array:
-        """The log-odds of a yes, for each row."""
+        """The log-odds of a yes, for each row: the mean of the networks, whose mistakes differ."""
         for layer in self.layers[:-1]:
-            cues = np.maximum(cues @ layer[:-1] + layer[-1], 0)
-        return np.asarray(cues @ self.layers[-1][:-1, 0] + self.layers[-1][-1, 0])
+            cues = np.maximum(cues @ layer[:, :-1] + layer[:, -1:], 0)
+        last = self.layers[-1]
+        return np.asarray((cues @ last[:, :-1] + last[:, -1:]).mean(axis=0)[:, 0])
 
 
 @cache
