@@ -174,7 +174,7 @@ class ViewPartFitter:
         return self._measured(_descend(self._problem(members, 192, 10), start)[0], part.model)
 
     def stretched(self, part: ViewPart, way: Array) -> ViewPart:
-        """So that one end has gone this way, and a little farther."""
+        """So that one end has gone this way, which is along an axis, and a little farther."""
         candidate = part.candidate.copy()
         candidate[SIZE] += _OVERSHOOT * np.abs(way @ rotation_of(candidate)) / 2
         candidate[POSITION] += _OVERSHOOT * way / 2

@@ -18,7 +18,8 @@ _WORTH_A_SEARCH, _WORTH_A_BLIND_SEARCH = 0.42, 0.8  # with and without the backg
 _DETAIL, _DEPTH_NOISE = 0.015, 0.55  # of the object's radius, and of the sensor's depth error
 _FARTHEST, _BACKWARDS = 0.45, 0.05  # radii
 _CUTS = (2, 0.2), (2, 0.5), (2, 0.8), (1, 0.25), (1, 0.5), (1, 0.75)  # a principal axis, and how far along it
-_LOOSE, _BULK_PRICE = 2.0, 0.05  # details between parts that count as apart; and for a volume of a cubed radius
+_LOOSE, _LEAST_CLOSED, _MOST_STEPS = 2.0, 0.1, 8  # details between parts that are apart; a step's share of that gap
+_BULK_PRICE = 0.4  # for the log of the volume that is added to close a gap
 _MOST_PARTS, _TIE = 4, 1.5
 
 
@@ -68,23 +69,30 @@ class _Description:
         once = self.refitted(self.fitter.refit)
         return min(self, once, once.refitted(self.fitter.refit), key=_cost)
 
+    @cached_property
+    def volume(self) -> float:
+        return sum(part.body.volume for part in self.parts)
+
     def connected(self) -> "_Description":
-        """Across each gap, a part is drawn out to the other side; or the loose one goes, if that costs less."""
+        """Step by step, a part is drawn out along one axis towards a gap's other side; or the loose one goes."""
         best = self
-        for _ in range(_MOST_PARTS):
+        for _ in range(_MOST_STEPS):
             if (gap := _shortest_gap(best.parts, _LOOSE * self.detail)) is None:
                 break
             first, second, way = gap
-            options = [
-                _Description(self.fitter, (*(part for part in best.parts if part is not old), *new))
-                for old, step in ((first, way), (second, -way))
-                if not old.model.is_open
-                for new in ([], [self.fitter.stretched(old, step)])
-            ]
-            best = min(
-                options, key=lambda option: option.cost + _BULK_PRICE * sum(part.body.volume for part in option.parts)
-            )
+            best = min([*best._closings(first, way), *best._closings(second, -way)], key=lambda pair: pair[0])[1]
         return best
+
+    def _closings(self, old: ViewPart, way: Array) -> Iterator[tuple[float, "_Description"]]:
+        """Each with what it costs for the share of the gap that it closes."""
+        if old.model.is_open:
+            return
+        rest, axes = tuple(part for part in self.parts if part is not old), old.body.pose[:3, :3].T
+        yield (without := _Description(self.fitter, rest)).cost - self.cost, without
+        for step in axes * (axes @ way)[:, None]:
+            if (closed := 1 - np.linalg.norm(way - step) / np.linalg.norm(way)) > _LEAST_CLOSED:
+                new = _Description(self.fitter, (*rest, self.fitter.stretched(old, step)))
+                yield (max(new.cost - self.cost, 0) + _BULK_PRICE * math.log(new.volume / self.volume)) / closed, new
 
 
 def _shortest_gap(parts: Sequence[ViewPart], least: float) -> tuple[ViewPart, ViewPart, Array] | None:
