@@ -25,6 +25,7 @@ _PER_RADIAN, _FEWEST, _MOST = 230, 16, 300  # cells; the last two across the pic
 _FAR = 1e6  # metres; further off, a tolerance would overflow
 _LOYALTY = 0.5  # cell widths by which a pixel's depth must be nearer to another cell's than to its own
 _LONGEST_HOLE = 1 / 30  # of the picture's width
+_LOWEST_LID, _HIGHEST_LID = 4, 26  # cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ class Cells:
 
     def spread(self, labels: Indices) -> tuple[Indices, Indices]:
         """The pixels that get a label, and theirs. Each goes with its cell, or with a neighbour nearer in depth."""
-        labels, depth = self._with_holes(labels), np.ascontiguousarray(self.pixels.depth, "f")
+        labels, depth = self._with_lids(self._with_holes(labels)), np.ascontiguousarray(self.pixels.depth, "f")
         loyalty = _LOYALTY / self.view.focal
         if native is not None:
             members = native.spread(depth, (*depth.shape, self.step, PAD), self.depth, labels, loyalty)
@@ -120,6 +121,18 @@ class Cells:
         for start, end in zip(owned[gaps].tolist(), owned[gaps + 1].tolist(), strict=True):
             if start // self.across == end // self.across and not self.depth[start + 1 : end].any():
                 labels[start:end] = labels[start]
+        return labels
+
+    def _with_lids(self, labels: Indices) -> Indices:
+        """So is a broad hole right above it, such as a shiny lid leaves. A stereo shadow lies to the side."""
+        depth, owned = self.depth, np.flatnonzero(labels > 0)
+        rims = owned[depth[owned - self.across] == 0]
+        rims = rims[(depth[rims - 3 * self.across + [[-2], [2]]] == 0).all(axis=0)]
+        steps = np.arange(1, _HIGHEST_LID)[:, None]
+        above = np.maximum(rims - steps * self.across, 0)
+        rises = (depth[above] > 0).argmax(axis=0)
+        sources, is_lid = np.broadcast_to(rims, above.shape), (steps < rises) & (rises >= _LOWEST_LID)
+        labels[above[is_lid]] = labels[sources[is_lid]]
         return labels
 
 

@@ -21,7 +21,7 @@ from sq_perception.segmenter.workspace import Workspace
 _NOTICEABLE = 0.004  # of the picture
 _FOOT, _HIGH = 0.035, 0.06  # metres over the furniture
 _FINGERTIPS = 0.1  # the share of an arm that may be down at the table
-_UNLIKELY, _LIKELY, _DOUBT = -3.0, 0.0, 15.0  # log-odds; the last counts against a body of one cell
+_UNLIKELY, _DOUBT = -3.0, 10.0  # log-odds; the second counts against a body of one cell
 _MOSTLY = 0.7
 _USUAL = 0.25  # metres: the length at which a body that is too large is judged, to tell if it is worth a warning
 
@@ -38,7 +38,7 @@ class Verdict(NamedTuple):
 def verdicts_on(bodies: Cues, touches_robot: Mask, workspace: Workspace, config: Config) -> list[Verdict]:
     """One for each region. touches_robot: for each of their cells."""
     regions, odds = bodies.regions, judge("own")(bodies.own)
-    looks_right = odds > _LIKELY + _DOUBT / np.sqrt(regions.sizes + 1)
+    looks_right = odds > _DOUBT / np.sqrt(regions.sizes + 1)
     along = np.einsum("nd,nd->n", regions.points, bodies.axes[regions.labels])
     lengths = regions.greatest(along) + regions.greatest(-along)
     tops = regions.greatest(regions.heights)

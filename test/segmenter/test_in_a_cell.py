@@ -80,6 +80,14 @@ def test_the_two_ends_of_what_lies_behind_a_can_are_one_object():
     Shot([roll, placed(Superquadric((0.025, 0.025, 0.08), (0.1, 1)), 0.01, -0.01)]).assert_found()
 
 
+def test_a_lid_without_depth_is_part_of_its_can():
+    shot = Shot([placed(CAN)])
+    heights = CAMERA.points(shot.depth) @ CAMERA.camera_to_world[2, :3] + CAMERA.position[2]
+    is_lid = heights > 0.112
+    shot.depth[is_lid] = 0
+    assert (shot.segmented().owners[is_lid.ravel()] == 1).mean() > 0.6
+
+
 def test_only_what_changed_is_segmented_anew(searches):
     segmenter, objects = Segmenter(), [placed(CAN, -0.1), placed(BALL, 0.1)]
     for seed in range(3):
