@@ -90,7 +90,7 @@ class _Description:
         rest, axes = tuple(part for part in self.parts if part is not old), old.body.pose[:3, :3].T
         yield (without := _Description(self.fitter, rest)).cost - self.cost, without
         for step in axes * (axes @ way)[:, None]:
-            if (closed := 1 - np.linalg.norm(way - step) / np.linalg.norm(way)) > _LEAST_CLOSED:
+            if (closed := 1 - math.dist(way, step) / math.hypot(*way)) > _LEAST_CLOSED:
                 new = _Description(self.fitter, (*rest, self.fitter.stretched(old, step)))
                 yield (max(new.cost - self.cost, 0) + _BULK_PRICE * math.log(new.volume / self.volume)) / closed, new
 
