@@ -18,7 +18,7 @@ from sq_perception.ros.pick.calls import PickError
 from sq_perception.ros.pick.route import Place, Route, approach_and_lift, route_of, shifted
 from sq_perception.ros.reading import pose_matrix
 
-_MOST_LIFTS = 3  # to get clear of a tall neighbour
+_LIFTS = 1.0, 1.5, 2.0, 2.5, 3.0  # in retreat distances: no higher than it takes to get clear of a tall neighbour
 
 
 class Picker:
@@ -98,7 +98,7 @@ class Picker:
             arm.grip(grasp.grasp_posture)
             arm.attach(name, grasped, self._touch_links)
             undo += [lambda: arm.attach(name, grasped, None), back_to(grasped)]
-            for times in range(1, _MOST_LIFTS + 1):
+            for times in _LIFTS:
                 top = shifted(pose, grasp.post_grasp_retreat, arm.link, times)
                 lifted = joints = arm.run(arm.straight(joints, top, LEAST_SHARE), "lift it clear")
                 if way := arm.plan(lifted, route.above, name):
