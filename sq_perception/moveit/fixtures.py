@@ -51,14 +51,21 @@ class Fixtures:
         self.supports = {name for name in self.solids if up is not None and self._surfaces[name].normal @ up > LEVEL}
 
 
+def base_room(pose: Array, base: Array | None) -> tuple[Array, Array] | None:
+    """The least and greatest corner, in the frame with this pose, of a box that is kept free round these points."""
+    if base is None:
+        return None
+    local = transform_points(np.linalg.inv(pose), base)
+    return local.min(axis=0) - _ROOM, local.max(axis=0) + _ROOM
+
+
 def boxes_of(surface: Surface, base: Array | None) -> list[Superquadric]:
     """Strips along its y that end on its outline, and stay clear of the box around the points `base`."""
     to_own, thickness = np.linalg.inv(surface.pose), max(surface.thickness, _THICKNESS)
     corners = transform_points(to_own, surface.corners)
     cuts, gap = np.linspace(corners[:, 0].min(), corners[:, 0].max(), _STRIPS + 1), None
-    if base is not None:
-        local = transform_points(to_own, base)
-        low, high = local.min(axis=0) - _ROOM, local.max(axis=0) + _ROOM
+    if room := base_room(surface.pose, base):
+        low, high = room
         if low[2] < 0 and high[2] > -thickness:
             cuts, gap = np.union1d(cuts, np.clip([low[0], high[0]], cuts[0], cuts[-1])), (low, high)
     strips: list[list[float]] = []

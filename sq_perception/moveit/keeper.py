@@ -189,7 +189,7 @@ class SceneKeeper:
     def _slab(self, snapshot: Snapshot, objects: Mapping[str, SolidObject]) -> SolidObject | None:
         if snapshot.table is not None:
             self._support.update(snapshot.table, objects.values())
-        return self._support.solid(self.config.collision.support_border)
+        return self._support.solid(self.config.collision.support_border, snapshot.robot_base)
 
     def _objects(self, snapshot: Snapshot | None) -> dict[str, SolidObject]:
         """Each is the same for as long as it is not seen again, since it keeps its landmarks."""

@@ -7,6 +7,7 @@ import numpy as np
 from sq_perception.geometry.arrays import Array, transform_points
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.moveit.fixtures import base_room
 from sq_perception.moveit.sync import SolidObject
 
 _THICKNESS = 0.02
@@ -38,16 +39,30 @@ class SupportSlab:
         flat = points @ self._pose[:3, :2]
         self._extremes = points[[*flat.argmin(axis=0), *flat.argmax(axis=0)]]
 
-    def solid(self, border: float) -> SolidObject | None:
-        """Its top face lies in the plane, and reaches `border` beyond those places."""
+    def solid(self, border: float, base: Array | None = None) -> SolidObject | None:
+        """Its top face lies in the plane, and reaches `border` beyond those places; but not the robot's `base`."""
         if not len(self._extremes):
             return None
         pose = self._pose.copy()
         flat = self._extremes @ pose[:3, :2]
         low, high = flat.min(axis=0) - border, flat.max(axis=0) + border
         pose[:3, 3] += pose[:3, :3] @ [*(low + high) / 2, -_THICKNESS / 2]
-        box = Superquadric((*(high - low) / 2, _THICKNESS / 2), (0, 0), pose)
-        return SolidObject(self._frame_id, pose, [box])
+        half = (high - low) / 2
+        boxes = []
+        for start, end in _around(half, base_room(pose, base)):
+            moved = pose.copy()
+            moved[:3, 3] += pose[:3, :2] @ (start + end) / 2
+            boxes.append(Superquadric((*(end - start) / 2, _THICKNESS / 2), (0, 0), moved))
+        return SolidObject(self._frame_id, pose, boxes) if boxes else None
+
+
+def _around(half: Array, room: tuple[Array, Array] | None) -> list[Array]:
+    """The least and greatest corner of each rectangle that is left of the slab."""
+    if room is None or (room[0] > (*half, _THICKNESS)).any() or (-room[1] > (*half, _THICKNESS)).any():
+        return [np.array([-half, half])]
+    (x, y), (left, near), (right, far) = half, *(np.clip(corner[:2], -half, half) for corner in room)
+    rectangles = [(-x, -y), (left, y)], [(right, -y), (x, y)], [(left, -y), (right, near)], [(left, far), (right, y)]
+    return [corners for corners in np.array(rectangles) if (corners[1] - corners[0]).min() > _THICKNESS / 10]
 
 
 def _frame_on(plane: Array) -> Array:

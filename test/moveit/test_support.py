@@ -32,6 +32,15 @@ def test_it_lies_under_the_objects_and_a_jittering_plane_does_not_grow_it(turn):
     assert slab.solid(0.1).parts[0].size == pytest.approx(first.size, abs=0.003)
 
 
+def test_it_leaves_room_for_the_robots_base():
+    slab, base = SupportSlab(), np.array([(-0.1, -0.1, 0.0), (0.1, 0.1, 0.15)])
+    slab.update(FLOOR, [ball(0.18, -0.2), ball(0.5, 0.2)])
+    assert len(slab.solid(0.1, base - (0.1, 0, 0)).parts) == 1
+    spots = np.array([(0.09, 0, -0.01), (0.15, 0, -0.01), (0.09, 0.2, -0.01), (0.09, -0.2, -0.01)])
+    covered = np.any([part.contains(spots) for part in slab.solid(0.1, base).parts], axis=0)
+    assert covered.tolist() == [False, True, True, True]
+
+
 def test_only_what_stands_on_the_plane_counts():
     slab, lift = SupportSlab(), np.eye(4)
     lift[2, 3] = 0.3
