@@ -15,10 +15,8 @@ from sq_perception.grasping.lift import LEAST_SHARE
 from sq_perception.moveit.contacts import pairs
 from sq_perception.ros.pick.arm import Arm, Joints, Motion, joints_of
 from sq_perception.ros.pick.calls import PickError
-from sq_perception.ros.pick.route import Place, Route, approach_and_lift, route_of, shifted
+from sq_perception.ros.pick.route import LIFTS, Place, Route, approach_and_lift, route_of, shifted
 from sq_perception.ros.reading import pose_matrix
-
-_LIFTS = 1.0, 1.5, 2.0, 2.5, 3.0  # in retreat distances: no higher than it takes to get clear of a tall neighbour
 
 
 class Picker:
@@ -80,7 +78,7 @@ class Picker:
             return "with no free way to them"
         self._say(f"picking {name} by {route.grasp.id}, which scores {route.grasp.grasp_quality:.2f}")
         arm.grip(route.grasp.pre_grasp_posture)
-        moves = approach_and_lift(arm, route.grasp, arm.run(way, "the object"))
+        moves = approach_and_lift(arm, route.grasp, arm.run(way, "the object"), name)
         return moves if isinstance(moves, str) else moves[0]
 
     def _carry_out(self, name: str, route: Route, approach: Motion) -> None:
@@ -98,7 +96,7 @@ class Picker:
             arm.grip(grasp.grasp_posture)
             arm.attach(name, grasped, self._touch_links)
             undo += [lambda: arm.attach(name, grasped, None), back_to(grasped)]
-            for times in _LIFTS:
+            for times in LIFTS:
                 top = shifted(pose, grasp.post_grasp_retreat, arm.link, times)
                 lifted = joints = arm.run(arm.straight(joints, top, LEAST_SHARE), "lift it clear")
                 if way := arm.plan(lifted, route.above, name):
