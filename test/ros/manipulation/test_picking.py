@@ -151,6 +151,12 @@ def test_a_step_that_fails_leaves_the_object_and_the_scene_as_they_were(harness,
     assert "not to be put down there" in log
 
     here.node.set("grasping.max_grasps", 1)
+    here.node.set("grasping.retreat_distance", 0.01)  # three of which do not get it past the neighbour
+    code, log = here.pick(here.ids[0])
+    assert (code, here.robot.visited) == (1, [])
+    assert "not to be lifted" in log
+    here.node.set("grasping.retreat_distance", 0.1)
+
     tips = pose_matrix(here.grasps(here.block)[0].grasp_pose.pose)[:3] @ (0, 0, 0.0455, 1)
     rim = their_box("rim", tips, [0.045, 0.045, 0.002])
     here.robot.before_step = lambda kind, _: kind == "grip" and here.apply([rim])  # after the route was found free
