@@ -1,4 +1,3 @@
-import json
 import re
 from pathlib import Path
 
@@ -17,15 +16,15 @@ def load(tmp_path, text, encoding="utf-8"):
     return load_config(tmp_path / "node.yaml")
 
 
-def test_the_shipped_file_and_the_manual_name_every_setting_with_its_default():
+def test_the_shipped_file_explains_every_setting_at_its_default_and_the_manual_names_its_group():
     path = ROOT / "config" / "superquadric_node.yaml"
     assert load_config(path) == Config()
     listed = re.findall(r"^ {4,}(?:# )?(\w+): \S", path.read_text(), re.MULTILINE)
     assert listed == [setting.key for setting in Config().settings().values()]
-    manual = (ROOT / "docs" / "node.md").read_text()
+    comments, manual = re.sub(r"\n *# ", " ", path.read_text()), (ROOT / "docs" / "node.md").read_text()
     for name, setting in Config().settings().items():
-        if setting.group not in ("collision", "grasping", "suction"):  # which have a page of their own
-            assert f"| `{name}` | `{json.dumps(setting.value)}` |" in manual
+        assert setting.rule.description in comments
+        assert "." not in name or f"`{name.split('.')[0]}`" in manual
 
 
 @pytest.mark.parametrize(
