@@ -19,11 +19,22 @@ _SCRAP_SHARE, _SCRAP_ODDS = 0.12, 1.5
 _LEAST_CELLS, _NEAREST = 8, 6  # of a region that is tried with others without a seam, and how many of those
 
 
-def _judged(cues: Cues, large: Indices, small: Indices) -> Array:
-    return judge("joint")(cues.joint(large, small))
+def judged_once() -> Odds:
+    """By the judge, for one search. Most pairs are the same from round to round: a cell and the size tell a region."""
+    known: dict[tuple[int, int], float] = {}
+
+    def odds(cues: Cues, large: Indices, small: Indices) -> Array:
+        names = cues.regions.samples[:, 0] << 32 | cues.regions.sizes
+        keys = list(zip(names[large].tolist(), names[small].tolist(), strict=True))
+        if new := [row for row, key in enumerate(keys) if key not in known]:
+            scores = judge("joint")(cues.joint(large[new], small[new]))
+            known.update(zip((keys[row] for row in new), scores.tolist(), strict=True))
+        return np.array([known[key] for key in keys])
+
+    return odds
 
 
-def find_bodies(regions: Regions, known: int, reach: float, odds: Odds = _judged) -> Cues:
+def find_bodies(regions: Regions, known: int, reach: float, odds: Odds) -> Cues:
     """The first `known` regions after 0 keep their numbers, and are not joined to one another.
 
     Each round joins the sure pairs. Once those are few, it also joins the likely ones of which each is the other's

@@ -10,7 +10,7 @@ from sq_perception.config import Config
 from sq_perception.config.clouds import SegmenterConfig
 from sq_perception.geometry.arrays import Array, Indices, Mask
 from sq_perception.scene.surface import Surfaces
-from sq_perception.segmenter.bodies import find_bodies
+from sq_perception.segmenter.bodies import find_bodies, judged_once
 from sq_perception.segmenter.cells import Cells
 from sq_perception.segmenter.cues import Cues
 from sq_perception.segmenter.furniture import clearances_from, find_furniture, with_feet
@@ -127,7 +127,7 @@ class Segmenter:
         unit = max(min(settings.max_size / SegmenterConfig.max_size, float(np.median(cells.depth[changed])) / _NEAR), 1)
         regions = replace(Regions.of(relief, patches, self._furniture), unit=unit)
         reach = _REACH * settings.gap
-        bodies = find_bodies(regions, len(known), reach) if settings.split_touching else Cues.of(regions)
+        bodies = find_bodies(regions, len(known), reach, judged_once()) if settings.split_touching else Cues.of(regions)
 
         touches_robot = np.zeros(len(labels), bool)
         if held is not None:

@@ -58,6 +58,7 @@ def test_a_raw_depth_cloud_is_one_object_until_the_segmenter_is_on(start):
     assert [item.label for item in node.answer(cloud_message(node.header(), points, {})).superquadrics] == [0]
     assert node.set("segmenter.enabled", True).successful and node.set("input.new_object_rate", 0).successful
     assert len(node.answer(cloud_message(node.header(), points, {})).superquadrics) == 5
+    assert float(node.status(lambda status: status["objects"] == "5")["unexplained (%)"]) < 3
 
 
 def test_each_fault_is_named_once_and_the_next_good_frame_is_served(start):
