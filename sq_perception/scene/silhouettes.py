@@ -87,11 +87,13 @@ class Silhouette:
     def lacks_depth(self, support: Array) -> bool:
         """Whether it has little depth above the support. The shadow of something else does not count."""
         measured, raised = self.view.depth > 0, self._elevations(support) > 1
-        if raised[self.core].mean() > _OWN:
+        through = (measured & ~raised)[self.core].mean()
+        # The clearer it is, the likelier that what is raised is a neighbour behind it.
+        if raised[self.core].mean() > _OWN + min(through, 2 * self.holes):
             return False
         wide, narrow = (ndimage.maximum_filter(self.pixels, times * self.rim + 1) for times in (4, 2))
         ring = measured[wide & ~narrow]
-        return bool((measured & ~raised)[self.core].mean() > _SEEN_THROUGH or np.sum(~ring) < _SHADOW * len(ring))
+        return bool(through > _SEEN_THROUGH or np.sum(~ring) < _SHADOW * len(ring))
 
     def outline(self, support: Array) -> Outline:
         view, rays, raised = self.view, self._rays(self._edge), self._elevations(support) > _REFRACTED

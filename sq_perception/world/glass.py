@@ -20,8 +20,8 @@ from sq_perception.world.scenery import Scenery
 
 _SAMPLES = 32
 _GUESSED = 0.25  # of a body's mean half-length: how far off a silhouette leaves it
-_OWN, _FLAT, _SOME_HOLES = 0.45, 0.04, 0.05  # shares of a mask: two with depth above the supports, and one without any
-_ALL_HOLES = 0.99
+_RAISED, _FLAT = 0.55, 0.04  # of a clear mask and of a flat one: the most that has depth above the supports
+_SOME_HOLES, _MANY_HOLES, _ALL_HOLES = 0.05, 0.55, 0.99
 _THIN = 0.05  # a card's thickness over its length
 
 
@@ -36,7 +36,7 @@ def completed(
     raised |= zip(found.labels, _raised(view, found.clusters, scenery), strict=True)
     depth, guessed, warnings = view.depth, {}, []
     for label, holes in found.holes.items():
-        if (1 - holes) * raised[label] > (_OWN if holes > _SOME_HOLES else _FLAT):
+        if (1 - holes) * raised[label] > (_RAISED if holes > _SOME_HOLES else _FLAT):
             continue
         silhouette = Silhouette.of(view, mask, label)
         body, note = _guess(silhouette, scenery, known)
@@ -45,7 +45,7 @@ def completed(
             depth[silhouette.box][silhouette.pixels] = silhouette.depth_of(body)
         elif _ALL_HOLES < holes < 1:  # a few stray points make no object
             depth = np.where(mask == label, 0, depth)
-        elif raised[label] < _FLAT and holes < 1 - _OWN:
+        elif raised[label] < _FLAT and holes < _MANY_HOLES:
             note = "shows nothing above the support: it is taken as flat, but may be clear"
         warnings += [f"label {label} {note}"] * bool(note)
     if depth is view.depth:
@@ -80,7 +80,7 @@ def _guess(silhouette: Silhouette, scenery: Scenery, known: Collection[WorldObje
     if not silhouette.lacks_depth(support):
         return None, ""
     body = body_within(silhouette.outline(support), support, before.superquadric if before else None)
-    if silhouette.holes < 1 - _OWN and (body is None or body.size.min() < _THIN * body.size.max()):
+    if silhouette.holes < _MANY_HOLES and (body is None or body.size.min() < _THIN * body.size.max()):
         return None, ""
     if body is None:
         return None, "has no depth of its own, and its silhouette does not tell its shape"

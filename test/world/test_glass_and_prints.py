@@ -47,6 +47,11 @@ def test_a_bottle_with_round_ends_is_no_wheel_seen_from_its_edge():
     assert np.sort(item.superquadric.size)[1] < 0.035
 
 
+def test_a_neighbour_that_shows_through_a_glass_is_not_the_glass():
+    (item, _), _ = see(*through(CAN, [shifted(BOX, -0.165, 0.085, 0)], 0.25))
+    assert f_score(item.solids, [CAN]) > 0.7
+
+
 def test_a_glass_stands_on_its_own_support():
     glass, stand = shifted(CAN, 0, 0, 0.04), Scan.box((-0.08, 0.02, 0.02), (0.08, 0.13, 0.02))
     (item, *_), _ = see(*through(glass, [shifted(BOX, 0, 0.05, 0), shifted(BALL, 0.07, 0, 0)], 0.5, [stand]))
