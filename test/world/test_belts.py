@@ -55,7 +55,7 @@ def test_an_object_that_was_exchanged_out_of_sight_leaves_nothing_of_its_shape(o
 
 
 def test_a_fragment_that_is_briefly_seen_is_not_remembered():
-    cell, screen = Cell(), [Scan.box((-0.027, -0.08, 0.077), (0.05, 0.005, 0.077))]
+    cell, screen = Cell(), [Scan.box((-0.027, -0.08, 0.08), (0.05, 0.005, 0.08))]
     assert cell.show([CAN], fixtures=screen) and not cell.show([], ASIDE, frames=3)
     assert cell.show([CAN], fixtures=screen, frames=24) and cell.show([], ASIDE, frames=3)
 
