@@ -1,6 +1,7 @@
 """Distances from an object of several solids, and its pose by ICP."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from sq_perception.fitting.estimate import Estimate
 from sq_perception.fitting.input.cluster import Units
@@ -17,11 +18,11 @@ from sq_perception.fitting.solver.problem import (
     Settings,
     rotation_of,
 )
-from sq_perception.fitting.solver.reference.step import moved
 from sq_perception.geometry.arrays import Array
 
 _SETTINGS = Settings(slide_weight=0.05)
-_STEPS, _SETTLED = 8, 2e-3
+_STEPS = 8
+_NEXT, _LAST = np.array([[1, 2, 0], [2, 0, 1]])  # the rows of a cross product
 
 
 def distances_from(estimate: Estimate, points: Array) -> Array:
@@ -44,19 +45,21 @@ def place_compound(estimate: Estimate, radius: float, problem: Problem, candidat
     scale = 2 * estimate.misfit / radius + 0.01
     weight = problem.settings.evidence / points.shape[1]
     for _ in range(_STEPS):
-        local = rotation_of(candidate).T @ (points - candidate[POSITION, None])
+        rotation = rotation_of(candidate)
+        local = rotation.T @ (points - candidate[POSITION, None])
         distances, normals = _nearest(solids, local)
-        jacobian = -np.concatenate([normals, np.cross(local, normals, axis=0)])
-        spread = max(scale, np.median(np.abs(distances)))
+        jacobian = np.concatenate([normals, local[_NEXT] * normals[_LAST] - local[_LAST] * normals[_NEXT]])
+        spread = max(scale, float(np.sort(np.abs(distances))[len(distances) // 2]))
         weighted = jacobian * (2 * weight / scale**2 / (1 + (distances / spread) ** 2))
         information[:6, :6] = weighted @ jacobian.T + springs
-        step = np.linalg.solve(information[:6, :6], -weighted @ distances)
-        candidate[:] = moved(candidate, np.append(step, [0] * 9))
-        candidate[COST] = weight * np.log1p((distances / scale) ** 2).sum()
+        step = np.linalg.solve(information[:6, :6], pull := weighted @ distances)
+        candidate[POSITION] += rotation @ step[:3]
+        candidate[ROTATION] = (rotation @ Rotation.from_rotvec(step[3:]).as_matrix()).ravel()
         candidate[ITERATIONS] += 1
-        candidate[CONVERGED] = np.abs(step).max() < _SETTLED
+        candidate[CONVERGED] = step @ pull / 2 < problem.settings.tolerance
         if candidate[CONVERGED]:
             break
+    candidate[COST] = weight * np.log1p((distances / scale) ** 2).sum()
 
 
 def _solids(estimate: Estimate, radius: float) -> list[Array]:

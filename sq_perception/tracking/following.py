@@ -18,6 +18,7 @@ _ILL_SUITED = 0.6  # of its misfit
 _SLIVER, _MOST = 0.2, 0.7  # of the area that was known
 _SLID = 0.025  # of the skin
 _SAME_SIZE = 0.15
+_ANTICIPATED = np.repeat([1.0, 0.5], 3)  # of the expected shift and turn
 _BEAT = 0.066  # seconds; steady objects are located on a common beat, because a batch costs little more than one
 
 
@@ -68,7 +69,9 @@ def _locate(jobs: list[Job], stamp: float, threads: int, by_silhouette: bool) ->
     if not jobs:
         return
     objects, estimates = [job.tracked for job in jobs], [job.shape.estimate for job in jobs]
-    last, expected = np.array([each.pose for each in estimates]), expected_poses(objects, stamp)
+    last = np.array([each.pose for each in estimates])
+    # A search that started at the whole expected turn would confirm a false one for ever.
+    expected = stepped(last, np.array([known.motion.step(stamp) for known in objects]) * _ANTICIPATED)
     shifted = last[:, :3, 3] + [job.cluster.units.centre - job.tracked.cluster.units.centre for job in jobs]
     rows = zip(estimates, jobs, expected, shifted, strict=True)
     sought = [fitting.Sought(each, job.cluster, job.hints, pose, place) for each, job, pose, place in rows]

@@ -22,6 +22,7 @@ _STRAYING = 0.1  # seconds in which an acceleration has built up an innovation
 _ANY_STATE = np.repeat([0.5, 30.0], 6)  # radii, and radii a second
 _GATE = 16.0  # chi-squared of three degrees of freedom, which chance passes once in a thousand times
 _COMMON = np.repeat([1.0, 0.5, 0.0, 0.0], 3)  # an error of the whole object shifts it more than it turns it
+_UNSEEN_TURN = 0.25  # radians: the deviation from which a measurement says nothing of a turn
 _VAGUER = 2.0  # times the variance of a belt's velocity
 _RATES, _IS_SHIFT = np.eye(12, k=6), np.arange(12) % 6 < 3
 _WHITE = np.array([np.kron(share, np.eye(6)) for share in ([[0, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, 0]])])
@@ -91,6 +92,9 @@ def filtered(
     states += np.einsum("kij,kj->ki", gains, innovations)
     spreads -= gains @ spreads[:, :6]
     spreads = (spreads + spreads.swapaxes(1, 2)) / 2
+    if any(motion.twist[3:].any() for motion in motions):  # no view would ever stop a spin that it cannot see
+        blindness = np.linalg.matrix_power(covariances[:, 3:, 3:] / _UNSEEN_TURN**2, 2)
+        states[:, 9:] = np.linalg.solve(np.eye(3) + blindness, states[:, 9:, None])[..., 0]
 
     doubts = spreads + floors / 2
     scores = _by_block(states, doubts)

@@ -53,3 +53,14 @@ def test_a_belt_carries_what_has_barely_been_seen_to_move_but_not_what_rests_and
     assert not glimpsed.is_moving and not conveyed([riding, glimpsed, resting], riding.stamp)
     taken = conveyed([riding, riding, glimpsed, resting], riding.stamp)
     assert list(taken) == [2] and taken[2].velocity == pytest.approx([0.12, 0, 0], abs=0.01)
+
+
+def test_a_spin_stops_about_an_axis_on_which_no_turn_can_be_measured():
+    _, motion = follow(np.zeros(30))
+    spin = np.array([0, 0, 0, 1.0, 0, 1.0])
+    motion = motion._replace(state=np.append(np.zeros(6), spin), twist=spin, is_moving=True)
+    blind = np.diag([0, 0, 0, 0, 0, 0.3])[None]
+    for frame in range(31, 36):
+        steps = motion.step(frame / 30)[None]
+        (motion,), _ = filtered([motion], frame / 30, steps, blind, np.array([NOISE]), np.ones(1, bool))
+    assert motion.twist[3:] == pytest.approx([1, 0, 0], abs=0.05)
