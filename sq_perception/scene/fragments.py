@@ -10,7 +10,7 @@ from sq_perception.view.view import View
 
 _COMPASS = np.array([[0, 1], [0, -1], [1, 0], [-1, 0]])
 _STEP = 3.0  # tolerances between an occluder and what it hides
-_SLIVER_SIDE, FRAGMENT_SIDE = 4.7, 7.0  # of a square of as many points, in edge errors
+SLIVER_SIDE, _FRAGMENT_SIDE = 4.7, 7.0  # of a square of as many points, in edge errors
 _SLIVER_CUT, _FRAGMENT_CUT = 0.3, 0.15  # the share of them that is at a cut
 
 
@@ -37,8 +37,8 @@ def extent_of(view: View | None, points: Array) -> Extent:
     on_edge = beyond & (np.abs(gaps) < tolerance) & (gaps[[1, 0, 3, 2]] > 2 * _STEP * tolerance)
     on_edge |= beyond & (beside > 0) & (depth - beside > _STEP * tolerance)
     occluded = outside | (beyond & (gaps < -_STEP * tolerance))
-    is_few = side < _SLIVER_SIDE and (on_edge | occluded).any(axis=0).mean() > _SLIVER_CUT
+    is_few = side < SLIVER_SIDE and (on_edge | occluded).any(axis=0).mean() > _SLIVER_CUT
     if is_few or on_edge.any(axis=0).mean() > 0.5:
         return Extent.SLIVER
     is_cut = (on_edge | occluded | (~beyond & (seen == 0))).any(axis=0).mean() > _FRAGMENT_CUT
-    return Extent.FRAGMENT if is_cut and side < FRAGMENT_SIDE else Extent.OBJECT
+    return Extent.FRAGMENT if is_cut and side < _FRAGMENT_SIDE else Extent.OBJECT

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from sq_perception.geometry.arrays import Array, Indices, Mask, pieces
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.sampling import spread, thinned
-from sq_perception.scene.fragments import FRAGMENT_SIDE
+from sq_perception.scene.fragments import SLIVER_SIDE
 from sq_perception.scene.patches import Patches, find_patches, patches_under
 from sq_perception.scene.prints import hosts_of
 from sq_perception.scene.surface import Surface
@@ -139,10 +139,10 @@ class Instances:
 def _is_at_its_depth(view: View, index: int, points: Array) -> Mask:
     """For a mask that has no patches to go by: an object is not much deeper than it is wide.
 
-    A fragment keeps all, because most of it may lie on its occluder, and the mixture is what gives it away.
+    A sliver keeps all, because most of it may lie on its occluder, and the mixture is what gives it away.
     """
     box, depth = view.box(index), view.project(points)[1]
-    if box is None or len(points) < (FRAGMENT_SIDE * EDGE_ERROR * view.focal) ** 2:
+    if box is None or len(points) < (SLIVER_SIDE * EDGE_ERROR * view.focal) ** 2:
         return np.ones(len(points), bool)
     middle, width = np.median(depth), max(side.stop - side.start for side in box) / view.focal
     return np.asarray(np.abs(depth - middle) <= _FAR * _DEEP * width * middle)

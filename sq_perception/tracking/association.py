@@ -71,7 +71,7 @@ def _lies_on(job: Job, estimate: Estimate, spread: float, is_in_place: bool) -> 
     if (view := job.hints.view) is None:
         return False
     may_go_on = job.extent > Extent.SLIVER and not is_in_place  # where it was hidden
-    doubt = math.hypot(spread, estimate.fitted.size_std.max() * may_go_on)
+    doubt = math.hypot(spread / math.sqrt(3), estimate.fitted.size_std.max() * may_go_on)  # along one axis
     share = _ADJOINING if may_go_on and estimate.occlusion > CUT else 0.5
     distance = np.quantile(distances_from(estimate, job.cluster.sampled_points), share)
     return bool(distance < math.hypot(view.tolerance_at(job.cluster.units.centre), 2 * doubt))

@@ -6,6 +6,7 @@ from cell import ABOVE, ASIDE, BALL, BOX, CAN, FRONT, Cell, f_score, shifted
 
 from sq_perception import Superquadric, World
 from sq_perception.scene.fragments import Extent, extent_of
+from sq_perception.scene.instances import Instances
 from sq_perception.simulation import Scan, placed, stereo_frame
 from sq_perception.view.view import View
 
@@ -55,7 +56,7 @@ def test_an_object_that_was_exchanged_out_of_sight_leaves_nothing_of_its_shape(o
 
 
 def test_a_fragment_that_is_briefly_seen_is_not_remembered():
-    cell, screen = Cell(), [Scan.box((-0.027, -0.08, 0.08), (0.05, 0.005, 0.08))]
+    cell, screen = Cell(), [Scan.box((-0.027, -0.08, 0.077), (0.05, 0.005, 0.077))]
     assert cell.show([CAN], fixtures=screen) and not cell.show([], ASIDE, frames=3)
     assert cell.show([CAN], fixtures=screen, frames=24) and cell.show([], ASIDE, frames=3)
 
@@ -89,3 +90,11 @@ def test_at_camera_rate_a_steady_object_is_located_in_every_other_frame_and_a_st
         steps.append(item.result.iterations)
         assert frame < 5 or gap(item, body) < 0.005
     assert 4 <= steps[16:30].count(0) <= 7 and not item.track.velocity.any()
+
+
+def test_a_sliver_that_lies_mostly_on_its_occluder_keeps_the_points_that_give_it_away():
+    depth, owners = np.full((240, 320), 0.7, np.float32), np.zeros((240, 320), np.int32)
+    owners[100:112, 95:103] = 1
+    depth[owners > 0], depth[:, :100] = 0.65, 0.3
+    view = View(depth, FRONT.intrinsics, np.eye(4), owners)
+    assert Instances.of([view.points(*np.nonzero(owners))], [1], view, None, may_split=True).inliers[0].all()

@@ -135,7 +135,7 @@ def test_one_object_can_be_forgotten():
 
 
 def test_a_mostly_hidden_object_ends_when_the_little_that_showed_is_seen_through():
-    cell, screen = Cell(), [Scan.box((-0.027, -0.08, 0.08), (0.05, 0.005, 0.08))]
+    cell, screen = Cell(), [Scan.box((-0.027, -0.08, 0.077), (0.05, 0.005, 0.077))]
     (item,) = cell.show([CAN], fixtures=screen, frames=2)
     assert item.estimate.occlusion > 0.3 and not cell.show([], fixtures=screen, frames=4)
 
