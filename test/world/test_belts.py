@@ -96,5 +96,6 @@ def test_a_sliver_that_lies_mostly_on_its_occluder_keeps_the_points_that_give_it
     depth, owners = np.full((240, 320), 0.7, np.float32), np.zeros((240, 320), np.int32)
     owners[100:112, 95:103] = 1
     depth[owners > 0], depth[:, :100] = 0.65, 0.3
+    depth[::2] += 0.03  # too rough for patches
     view = View(depth, FRONT.intrinsics, np.eye(4), owners)
     assert Instances.of([view.points(*np.nonzero(owners))], [1], view, None, may_split=True).inliers[0].all()
