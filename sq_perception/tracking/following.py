@@ -11,7 +11,7 @@ from sq_perception.tracking.job import Job
 from sq_perception.tracking.motion import coasted, filtered, stepped, steps_between
 from sq_perception.tracking.shape_tracker import ShapeTracker
 from sq_perception.tracking.tracked import expected_poses
-from sq_perception.view.sensor import EDGE_ERROR, GATE, RIPPLE
+from sq_perception.view.sensor import EDGE_ERROR, GATE, GRAIN, RIPPLE
 
 _GUESSED = 0.1  # of a body's radius: how wrong its shape may be where it was not seen
 _ILL_SUITED = 0.6  # of its misfit
@@ -50,7 +50,8 @@ def _leeway(job: Job, last: Location, stamp: float) -> tuple[float, float]:
 
 
 def _ripple(location: Location) -> float:
-    return RIPPLE * location.evidence.depth_error * location.evidence.cluster.units.radius
+    evidence, radius = location.evidence, location.evidence.cluster.units.radius
+    return evidence.depth_error * min(max(RIPPLE * radius, GRAIN * evidence.range), radius)
 
 
 def locate(jobs: list[Job], stamp: float, threads: int) -> None:

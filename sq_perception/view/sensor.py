@@ -18,7 +18,10 @@ DISTORTION = 0.002
 """Of the range: the smooth error of any depth camera, which one image does not reveal."""
 
 RIPPLE = 0.35
-"""Of the depth error: the part that one object's points have in common in a frame."""
+"""Of the depth error: the part that a large object's points have in common in a frame."""
+
+GRAIN = 0.025
+"""Radians. An object whose radius looks smaller has all of the depth error in common, since none averages out."""
 
 EDGE_ERROR = 0.006
 """Radians by which a camera's masks and depth edges are off."""
