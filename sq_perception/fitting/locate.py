@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sq_perception.fitting.agreement import agreements
-from sq_perception.fitting.compound import place_compound
+from sq_perception.fitting.compound import placement
 from sq_perception.fitting.estimate import Estimate, candidates_of
 from sq_perception.fitting.input.cluster import Cluster, Units
 from sq_perception.fitting.input.evidence import Evidence
@@ -72,14 +72,17 @@ def locate(sought: Sequence[Sought], by_silhouette: bool, threads: int = 1) -> l
     counts = 1 + (np.abs(starts[:, 0, POSITION] - starts[:, 1, POSITION]).max(axis=1) > _ALIKE)
 
     likenesses = _likenesses(estimates, evidences, starts[:, 0])
-    problems, calls = [_pose_problem(evidence, by_silhouette) for evidence in evidences], []
+    problems, calls, compounds = [_pose_problem(evidence, by_silhouette) for evidence in evidences], [], []
     for k, count in enumerate(counts.tolist()):
         for start in range(count):
             if estimates[k].limbs:
-                place_compound(estimates[k], radii[k], problems[k], starts[k, start], information[k, start])
+                compounds.append(
+                    placement(estimates[k], radii[k], problems[k], starts[k, start], information[k, start])
+                )
             else:
                 calls.append((problems[k], starts[k, start, None], information[k, start]))
     kernel.descend_each(calls, min(threads, len(calls) // _CALLS_A_THREAD))
+    kernel.place_each(compounds)
 
     best = np.arange(len(sought)), (starts[:, :, COST] + (0, _SURPRISE)).argmin(axis=1)
     candidates = starts[best]
@@ -111,7 +114,7 @@ def _unbiasing(estimate: Estimate, index: int, like: Evidence) -> Array:
         rows = candidates_of([estimate], units.centre[None], np.array([units.radius]), poses=np.eye(4)[None])
         rows[:, VARIANCE], rows[:, UNKNOWNS] = rows[:, VARIANCE] + _WIDER, estimate.pose_unknowns
         if estimate.limbs:
-            place_compound(estimate, units.radius, problem, rows[0], information)
+            kernel.place_each([placement(estimate, units.radius, problem, rows[0], information)])
         else:
             kernel.descend(problem, rows)
         known[key] = np.linalg.inv(units.pose(rows[0]))

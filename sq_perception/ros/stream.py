@@ -138,7 +138,8 @@ class Stream:
         try:
             inputs, classes = self._decoded(received)
             decoding = time.monotonic() - started
-            frame = self.pipeline.process(inputs, behind, self._robot.source(self.pipeline.config))
+            robot = self._robot.source(self.pipeline.config)
+            frame = self._background.turns.run(self.pipeline.process, inputs, behind, robot)
             fitted = time.monotonic()
             if frame.restarted:
                 self._outputs.call("reset")

@@ -13,21 +13,31 @@ from sq_perception.tracking.background_fit import Background, BackgroundFit
 from sq_perception.tracking.job import Job, Need, attempt
 from sq_perception.tracking.overlaps import Occupant
 from sq_perception.tracking.shape_tracker import ShapeTracker
+from sq_perception.turns import Turns
 
 _HIDDEN = 0.15  # the share of a silhouette that is cut short, from which on like things may know better
 
 
 def fit_now(jobs: list[Job], everyone: list[Job], config: FitConfig, parts: PartsConfig | None, threads: int) -> None:
-    def fit(job: Job) -> None:
+    def fit_body(job: Job) -> None:
         if job.known is not None:
             job.known.cancel_background_fit()
         job.outcome, job.limbs = _fitted(job, job.before, config), None
-        if parts is not None and job.outcome.wants_parts:
+
+    def find_parts(job: Job) -> None:
+        if parts is not None and job.outcome and job.outcome.wants_parts:
             job.limbs = find_limbs(job.outcome.estimate, parts)
 
+    def fit(job: Job) -> None:
+        fit_body(job)
+        find_parts(job)
+
     if jobs:
-        _in_threads(fit, jobs, threads)
-        _refit_among([job.outcome for job in everyone if job.outcome and job not in jobs], jobs, fit, threads)
+        _in_threads(fit_body, jobs, threads)
+        known, seen = _company([job.outcome for job in everyone if job.outcome and job not in jobs], jobs)
+        _liken(known, seen, fit_body, threads)
+        _in_threads(find_parts, [job for job in jobs if parts and job.outcome and job.outcome.wants_parts], threads)
+        _keep_apart(known, seen, fit)
 
 
 def fit_later(job: Job, everyone: list[Job], config: FitConfig, background: Background, stamp: float) -> None:
@@ -47,29 +57,35 @@ def fit_later(job: Job, everyone: list[Job], config: FitConfig, background: Back
         own.outcome = alone = _fitted(own, before, config)
         done = [shape for each in pending if each and (shape := each.outcome)]
         pending.clear()  # or each fit would keep all earlier ones alive
-        _refit_among(shapes + done, [own], fit, 1)
+        known, seen = _company(shapes + done, [own])
+        _liken(known, seen, fit, 1)
+        _keep_apart(known, seen, fit)
         return own.outcome or alone
 
     pose = job.location.pose if job.location and job.need == Need.BETTER_SHAPE else None
     job.background_fit = BackgroundFit(run, background, stamp, job.cluster.units.centre, pose)
 
 
-def _refit_among(others: list[ShapeTracker], jobs: list[Job], fit: Callable[[Job], None], threads: int) -> None:
-    """Each was fitted alone. Fit again those that may be of one kind with others, and then those that share space."""
-    fitted = {job: job.outcome.estimate for job in jobs if job.outcome and job.hints.view and not job.hints.guess}
-    others = others + [job.outcome for job in jobs if job.outcome and job not in fitted]
+def _company(others: list[ShapeTracker], jobs: list[Job]) -> tuple[list[Estimate], list[Job]]:
+    """The shapes that stay as they are, and the jobs that were each fitted alone but may learn from the rest."""
+    seen = [job for job in jobs if job.outcome and job.hints.view and not job.hints.guess]
+    others = others + [job.outcome for job in jobs if job.outcome and job not in seen]
     known = [shape.estimate for shape in others if shape.estimate.keyframes.keyframes]
-    if not fitted or len(fitted) + len(known) < 2:
-        return
+    return (known, seen) if seen and len(seen) + len(known) > 1 else ([], [])
+
+
+def _liken(known: list[Estimate], jobs: list[Job], fit: Callable[[Job], None], threads: int) -> None:
+    """Fit again those that may be of one kind with others."""
+    fitted = {job: job.outcome.estimate for job in jobs if job.outcome}
     doubtful = [job for job, each in fitted.items() if each.occlusion > _HIDDEN or not is_sure(each.fitted)]
     if doubtful and (kinds := kinds_among([(each.model, each.fitted) for each in (*known, *fitted.values())])):
         for job in doubtful:
             job.hints = replace(job.hints, kinds=kinds)
         _in_threads(fit, doubtful, threads)
-    _keep_apart(known, list(fitted), fit)
 
 
 def _keep_apart(known: list[Estimate], jobs: list[Job], fit: Callable[[Job], None]) -> None:
+    """Fit again those that share space."""
     old, new = list(map(Occupant, known)), {job: _occupant(job) for job in jobs if job.outcome}
 
     def around(job: Job) -> list[Occupant]:
@@ -101,7 +117,7 @@ def _fitted(job: Job, before: ShapeTracker | None, config: FitConfig) -> ShapeTr
 def _in_threads(step: Callable[[Job], None], jobs: list[Job], threads: int) -> None:
     if min(threads, len(jobs)) > 1:
         with ThreadPoolExecutor(min(threads, len(jobs))) as pool:
-            list(pool.map(partial(attempt, step), jobs))
+            list(pool.map(partial(Turns().run, attempt, step), jobs))
     else:
         for job in jobs:
             attempt(step, job)

@@ -118,6 +118,22 @@ def test_extension_matches_numpy_in_free_space_and_for_vessels(backend, model, m
 
 
 @pytest.mark.parametrize("backend", NATIVE)
+def test_extension_places_several_solids_as_numpy_does(backend, monkeypatch):
+    bodies, units = tabletop(0)[:2], Units(np.zeros(3), 0.1)
+    points = np.vstack([body.surface_points(101) for body in bodies]).T / units.radius
+    problem = Problem(points, Settings(iterations=8, tolerance=1e-9, min_variance=1e-3), stiffness=(0.1,) * 15)
+    solids = np.array([candidate_of(body, "rigid", units) for body in bodies])
+    truth = candidate_of(bodies[0].replace(pose=np.eye(4)), "rigid")
+    outcomes = []
+    for name in (backend, "numpy"):
+        row, information = moved(truth, np.r_[0.03, -0.02, 0.02, 0.02, 0.03, -0.02, [0] * 9]), np.zeros((15, 15))
+        on(name, monkeypatch, kernel.place_each, [(problem, row, information, solids)])
+        np.testing.assert_allclose(units.pose(row), np.eye(4), atol=1e-3)
+        outcomes.append(information / information.max())
+    np.testing.assert_allclose(*outcomes, atol=2e-3)
+
+
+@pytest.mark.parametrize("backend", NATIVE)
 def test_extension_carves_as_numpy_does(backend, monkeypatch):
     depth = np.random.default_rng(0).uniform(0, 40, (5, 7)).repeat(6, axis=0).repeat(5, axis=1)
     ours, theirs = (on(name, monkeypatch, kernel.carve, depth, 12, 2.5) for name in (backend, "numpy"))

@@ -10,6 +10,7 @@ import numpy as np
 from sq_perception.fitting.solver import reference
 from sq_perception.fitting.solver.problem import PARAMETERS, Problem
 from sq_perception.geometry.arrays import Array
+from sq_perception.turns import aside
 
 try:
     from sq_perception.fitting.solver import _native  # type: ignore[attr-defined]
@@ -42,7 +43,7 @@ def descend(problem: Problem, candidates: Array, information: Array = _NOTHING, 
     if BACKEND == "numpy":
         reference.descend(problem, candidates, information, trace)
     else:
-        _native.descend(BACKEND, [_call(problem, candidates, information, trace)], 1)
+        aside(_native.descend, BACKEND, [_call(problem, candidates, information, trace)], 1)
 
 
 def descend_each(calls: Sequence[tuple[Problem, Array, Array]], threads: int = 1) -> None:
@@ -52,6 +53,18 @@ def descend_each(calls: Sequence[tuple[Problem, Array, Array]], threads: int = 1
             descend(*call)
     else:
         _native.descend(BACKEND, [_call(*call) for call in calls], threads)
+
+
+def place_each(calls: Sequence[tuple[Problem, Array, Array, Array]]) -> None:
+    """As `descend_each` for the pose alone, of objects whose solids are the last rows, in the candidate's frame.
+
+    A point counts less as its squared distance passes `min_variance`, or the median one.
+    """
+    if BACKEND == "numpy":
+        for call in calls:
+            reference.place(*call)
+    else:
+        _native.place(BACKEND, [_call(*call) for call in calls], 1)
 
 
 def evaluate(problem: Problem, candidate: Array, jacobian: bool = False) -> Evaluation:

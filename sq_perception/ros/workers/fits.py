@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from sq_perception.stamps import SECOND
 from sq_perception.tracking.background_fit import LAG
+from sq_perception.turns import Turns
 
 
 class _Running(NamedTuple):
@@ -16,9 +17,10 @@ class _Running(NamedTuple):
 
 
 class BackgroundFits:
-    """Use it from one thread. A frame's fits start once it is answered, or they would compete with it for the GIL."""
+    """Use it from one thread. A frame's fits start once it is answered, and pause while a later one has the turn."""
 
     def __init__(self) -> None:
+        self.turns = Turns()
         self._pool = ThreadPoolExecutor(1, "shapes")
         self._held: list[Callable[[], None]] = []
         self._running: list[_Running] = []
@@ -29,7 +31,7 @@ class BackgroundFits:
     def start(self, stamp: int, arrival: float) -> None:
         """Start the fits of the frame that has this stamp and arrived at this monotonic time."""
         self._running = [running for running in self._running if not running.future.done()]
-        self._running += [_Running(self._pool.submit(fit), stamp, arrival) for fit in self._held]
+        self._running += [_Running(self._pool.submit(self.turns.run, fit), stamp, arrival) for fit in self._held]
         self._held = []
 
     def wait_if_early(self, stamp: int) -> None:

@@ -10,12 +10,12 @@
 
 namespace sq::avx2 {
 constexpr int WIDTH = 8, PACK = 2;
-#include "descent.hpp"
+#include "compound.hpp"
 }  // namespace sq::avx2
 
 #if defined(__clang__)
 #pragma clang attribute pop
 #endif
 
-const sq::Backend sq::avx2_backend = {"avx2", sq::avx2::descend, sq::avx2::evaluate, sq::avx2::carve};
+const sq::Backend sq::avx2_backend = {"avx2", sq::avx2::descend, sq::avx2::place, sq::avx2::evaluate, sq::avx2::carve};
 #endif

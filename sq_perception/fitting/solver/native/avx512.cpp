@@ -10,12 +10,12 @@
 
 namespace sq::avx512 {
 constexpr int WIDTH = 16, PACK = 1;
-#include "descent.hpp"
+#include "compound.hpp"
 }  // namespace sq::avx512
 
 #if defined(__clang__)
 #pragma clang attribute pop
 #endif
 
-const sq::Backend sq::avx512_backend = {"avx512", sq::avx512::descend, sq::avx512::evaluate, sq::avx512::carve};
+const sq::Backend sq::avx512_backend = {"avx512", sq::avx512::descend, sq::avx512::place, sq::avx512::evaluate, sq::avx512::carve};
 #endif

@@ -3,8 +3,8 @@
 
 namespace sq::baseline {
 constexpr int WIDTH = 4, PACK = 2;
-#include "descent.hpp"
+#include "compound.hpp"
 }  // namespace sq::baseline
 
-const sq::Backend sq::baseline_backend = {"baseline", sq::baseline::descend,
+const sq::Backend sq::baseline_backend = {"baseline", sq::baseline::descend, sq::baseline::place,
                                          sq::baseline::evaluate, sq::baseline::carve};

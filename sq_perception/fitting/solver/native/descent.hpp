@@ -1,5 +1,4 @@
 // The paper's alternation of memberships, shape and variance. reference/descent.py is the same in NumPy.
-// Included once for each instruction set, in a namespace that defines WIDTH and PACK.
 #include "step.hpp"
 
 constexpr double FIRST_DAMPING = 1e-2, MIN_DAMPING = 1e-7, MAX_DAMPING = 0.1;

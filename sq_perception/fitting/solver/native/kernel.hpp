@@ -68,6 +68,8 @@ struct Backend {
   const char* name;
   // Improves each candidate in place. `information` (15 x 15) and `trace` describe the last one, and may be null.
   void (*descend)(const Problem&, Candidate*, std::size_t count, double* information, double* trace);
+  // Moves the candidate to where the solids, given in its frame, suit the points. Fills 6 x 6 of `information`.
+  void (*place)(const Problem&, Candidate&, const Candidate* solids, std::size_t count, double* information);
   // Fills rows of `count` floats: residual, membership, and with `jacobian` fifteen more.
   void (*evaluate)(const Problem&, const Candidate&, float* rows, bool jacobian);
   // Fills a field's values from a depth image. All lengths are in cells; layer i lies at the depth i * spacing.

@@ -141,6 +141,18 @@ PyObject* descend(PyObject*, PyObject* args) {
   });
 }
 
+PyObject* place(PyObject*, PyObject* args) {
+  const auto check = [](const Call& call) {
+    return require(call.candidates.size() == 1, "place takes one candidate") &&
+           call.first.has(sizeof(double) * sq::PARAMETERS * sq::PARAMETERS) &&
+           require(call.second.size() && call.second.size() % sizeof(sq::Candidate) == 0, "solids must be candidates");
+  };
+  return run_calls(args, check, [](const sq::Backend& backend, const Call& call) {
+    backend.place(call.problem, call.candidates[0], Call::data<sq::Candidate>(call.second),
+                  call.second.size() / sizeof(sq::Candidate), Call::data<double>(call.first));
+  });
+}
+
 PyObject* evaluate(PyObject*, PyObject* args) {
   const auto rows = [](const Call& call) { return call.first.size() / sizeof(float) / call.problem.count; };
   const auto check = [&](const Call& call) {
@@ -180,6 +192,7 @@ PyObject* backends(PyObject*, PyObject*) {
 }
 
 PyMethodDef methods[] = {{"descend", descend, METH_VARARGS, "Improve candidates in place."},
+                         {"place", place, METH_VARARGS, "Move a candidate that has several solids."},
                          {"evaluate", evaluate, METH_VARARGS, "Residuals, memberships and Jacobian of a candidate."},
                          {"carve", carve, METH_VARARGS, "A field of free space from a depth image."},
                          {"backends", backends, METH_NOARGS, "This CPU's instruction sets, fastest first."},
