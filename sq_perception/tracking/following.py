@@ -11,7 +11,7 @@ from sq_perception.tracking.job import Job
 from sq_perception.tracking.motion import coasted, filtered, stepped, steps_between
 from sq_perception.tracking.shape_tracker import ShapeTracker
 from sq_perception.tracking.tracked import expected_poses
-from sq_perception.view.sensor import EDGE_ERROR, GATE, GRAIN, RIPPLE
+from sq_perception.view.sensor import EDGE_ERROR, GRAIN, RIPPLE
 
 _GUESSED = 0.1  # of a body's radius: how wrong its shape may be where it was not seen
 _ILL_SUITED = 0.6  # of its misfit
@@ -108,9 +108,8 @@ def _points_may_serve(job: Job) -> bool:
 def _needs_silhouette(job: Job) -> bool:
     assert job.location is not None
     if (found := job.location).evidence.sees_background:
-        return (
-            job.shape.excess_overhang(found) > _SLID and found.covariance[:3, :3].trace() > (GATE * _ripple(found)) ** 2
-        )
+        depth_error = found.evidence.depth_error * found.evidence.cluster.units.radius
+        return job.shape.excess_overhang(found) > _SLID and found.covariance[:3, :3].trace() > depth_error**2
     return job.cluster.is_for_pose and job.shape.doubt_after(job.location) > 0
 
 
