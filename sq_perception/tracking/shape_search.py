@@ -33,9 +33,11 @@ def fit_now(jobs: list[Job], everyone: list[Job], config: FitConfig, parts: Part
         find_parts(job)
 
     if jobs:
-        _in_threads(fit_body, jobs, threads)
+        # Small bodies spend so little time in the kernel that handing over between threads costs more.
+        for_bodies = threads if any(len(job.points) > config.max_points for job in jobs) else 1
+        _in_threads(fit_body, jobs, for_bodies)
         known, seen = _company([job.outcome for job in everyone if job.outcome and job not in jobs], jobs)
-        _liken(known, seen, fit_body, threads)
+        _liken(known, seen, fit_body, for_bodies)
         _in_threads(find_parts, [job for job in jobs if parts and job.outcome and job.outcome.wants_parts], threads)
         _keep_apart(known, seen, fit)
 
