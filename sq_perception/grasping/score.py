@@ -68,19 +68,25 @@ def score(scene: GraspScene, m: Measures) -> Array:
         0.25 * m.lean**2
         + 0.25 * m.skew**2
         + 0.3 * np.maximum(m.wedge, 0) ** 2
-        + 0.8 * fading(m.bite, 0.22)
-        + 0.5 * np.maximum(m.edge, 0) ** 2
+        + fading(m.bite, 0.08)
+        + (0.2 + 0.7 * _heft(scene)) * fading(m.bite, 0.3)
+        + 0.7 * np.maximum(m.edge, 0) ** 2
         + 0.3 * m.push**2
         + 0.06 * np.minimum(m.unseen, 2).mean(axis=1)
-        + 0.5 * np.maximum(m.unseen.min(axis=1) - 2, 0) ** 2
+        + 4 * np.maximum(m.unseen.min(axis=1) - 0.6, 0) ** 2
         + object_risk(scene)
     )
     return promise(m.lever, m.tilt) / ((1 + hit) * (1 + drop))
 
 
+def _heft(scene: GraspScene) -> float:
+    """A heavy object twists out of a shallow hold. Bulk stands for weight, but a very large object is mostly air."""
+    return min(sum(part.volume for part in scene.target.parts) / scene.config.opening**3, 2.5)
+
+
 def promise(lever: Array, tilt: Array) -> Array:
     """The factor of the score that is known before the gripper closes."""
-    return 1 / (1 + 0.08 * lever**2 + tilt * (0.2 + 0.25 * tilt))
+    return 1 / (1 + 0.04 * lever**2 + tilt * (0.2 + 0.25 * tilt))
 
 
 def object_risk(scene: GraspScene) -> float:

@@ -167,3 +167,15 @@ def test_absurd_grippers_are_planned_for_without_an_error():
     for name, value in (("opening", 1e-6), ("finger_width", 1e6), ("palm_span", 1e6), ("clearance", 1e6)):
         grasps = grasps_of(world.snapshot, item.id, GraspConfig(**{name: value}))
         assert all(0 < grasp.score <= 1 and np.isfinite(grasp.pose).all() for grasp in grasps)
+
+
+def test_a_shallow_hold_costs_a_heavy_object_more_than_a_light_one():
+    def loss(height):
+        plank = box((0.02, 0.15, height / 2))
+        short, long = (
+            plan_grasps(plank, [], TABLE, config=GraspConfig(finger_depth=depth, finger_width=0.02))[0].score
+            for depth in (0.007, 0.045)
+        )
+        return 1 - short / long
+
+    assert loss(0.15) > loss(0.03) + 0.1
