@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
 
 from sq_perception.config.fitting import FitConfig
 from sq_perception.config.node import PartsConfig
@@ -118,8 +117,9 @@ def _fitted(job: Job, before: ShapeTracker | None, config: FitConfig) -> ShapeTr
 
 def _in_threads(step: Callable[[Job], None], jobs: list[Job], threads: int) -> None:
     if min(threads, len(jobs)) > 1:
+        turns = Turns()
         with ThreadPoolExecutor(min(threads, len(jobs))) as pool:
-            list(pool.map(partial(Turns().run, attempt, step), jobs))
+            list(pool.map(lambda job: turns.run(attempt, step, job), jobs))
     else:
         for job in jobs:
             attempt(step, job)
