@@ -14,6 +14,7 @@ from sq_perception.view.sensor import RIPPLE
 
 _POOR = 1.6  # times the usual misfit
 _OVERHANG = 0.12  # of the skin, above the usual
+_GLIMPSE = 1 / 3  # of the area that was known
 _ENOUGH, _PASSING = 0.5, 0.11  # the doubt that calls for a fit, and that of a silhouette which a hand may have cut
 
 
@@ -73,6 +74,11 @@ class ShapeTracker:
 
     def is_refuted(self, location: Location) -> bool:
         return self.is_poor(location) or self.excess_overhang(location) > _OVERHANG
+
+    def is_too_large(self, location: Location) -> bool:
+        """For the cluster to be a glimpse of it: the rest of it would show."""
+        is_small = location.evidence.sees_background and location.likeness.shown < _GLIMPSE
+        return is_small and self.excess_overhang(location) > 2 * _OVERHANG
 
     def refitted(self, location: Location, cluster: Cluster, hints: Hints) -> ShapeTracker:
         """The costly step. With no reason in the view it keeps the body, unless a hint that was dropped now holds."""

@@ -18,7 +18,7 @@ from sq_perception.config.fitting import FitConfig
 from sq_perception.config.node import PartsConfig
 from sq_perception.config.tracking import TrackingConfig
 from sq_perception.errors import InputError
-from sq_perception.fitting import MORE, Estimate, FitResult, Hints, refit_as_printed
+from sq_perception.fitting import MORE, Estimate, FitResult, Hints, Location, refit_as_printed
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import Superquadric
 from sq_perception.scene.fragments import Extent
@@ -221,12 +221,19 @@ class Tracker:
     def _keeps_shape(self, job: Job) -> bool:
         if job.location is None:
             return False
-        if job.label is None and job.shape.is_poor(job.location):
-            gaps = np.linalg.norm(job.tracked.expected_points(self._stamp) - job.cluster.units.centre, axis=1)
-            if gaps.min() > 2 * job.cluster.units.radius + GATE * job.tracked.motion.spread(self._stamp):
-                job.known = job.location = job.motion = None  # another shape in another place is another object
-                return False
+        if job.label is None and self._is_another_object(job, job.location):
+            job.known = job.location = job.motion = None
+            return False
         return not job.shape.needs_fit(job.location)
+
+    def _is_another_object(self, job: Job, location: Location) -> bool:
+        """Another shape in another place, or a small thing where a large one is seen to be gone."""
+        if job.shape.is_too_large(location) and job.extent > Extent.SLIVER:
+            return True
+        if not job.shape.is_poor(location):
+            return False
+        gaps = np.linalg.norm(job.tracked.expected_points(self._stamp) - job.cluster.units.centre, axis=1)
+        return bool(gaps.min() > 2 * job.cluster.units.radius + GATE * job.tracked.motion.spread(self._stamp))
 
     def _is_due(self, known: Tracked) -> bool:
         """For another look at its parts, or at a hint that it dropped."""

@@ -187,6 +187,14 @@ def test_a_larger_object_in_the_place_of_a_remembered_one_replaces_it():
     assert item.id == 1 and f_score(item.solids, [crate]) > 0.9
 
 
+def test_a_small_object_that_a_picked_one_had_hidden_gets_its_own_id_and_shape():
+    carton = placed(Superquadric((0.06, 0.05, 0.07), (0.1, 0.1)))
+    cell, dice = Cell(), placed(Superquadric((0.015,) * 3, (0.1, 0.1)), y=0.02)
+    cell.show([carton], frames=2)
+    (item,) = cell.show([dice], frames=4)
+    assert item.id == 2 and f_score(item.solids, [dice]) > 0.85
+
+
 def test_what_moves_behind_a_screen_for_longer_than_its_place_is_known_ends():
     cell, screen = Cell(), [Scan.box((0.25, -0.1, 0.1), (0.25, 0.004, 0.1))]
     for step in range(8):
