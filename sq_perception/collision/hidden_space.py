@@ -48,7 +48,8 @@ class Doubts(NamedTuple):
     is_compound: Array | float
 
 
-# reach = _REACH * exp(_WEIGHTS . doubts), fitted to enclose the most objects for their slack; see docs/collision.md.
+# reach = _REACH * exp(_WEIGHTS . doubts). The weights are the mean of two fits, to YCB objects and to other scans, that
+# enclose the most objects for their slack.
 _REACH, _FARTHEST = 0.0043, 0.05
 _WEIGHTS = Doubts(room=0.42, occluded=0.9, away=0.7, up=-0.22, length=0.18, gap=-0.38, misfit=0.75, is_compound=0.38)
 
