@@ -82,6 +82,7 @@ class _Copy:
     reviewed: float = 0.0
     checked: SolidObject | None = None
     """The last whose points it was found to hold."""
+    made: Shape | None = None
     pieces: Sequence[Convex] = ()
 
     def stands_for(self, current: SolidObject, pose: Array, config: CollisionConfig, now: float) -> bool:
@@ -116,15 +117,17 @@ class SceneSync:
         return {name: Body(copy.pieces, copy.pose) for name, copy in self._copies.items() if copy and copy.pieces}
 
     def shape(self, name: str, config: CollisionConfig) -> Shape:
-        """What to send with an ADD that has just been yielded."""
+        """What to send with an ADD or a MOVE that has just been yielded. A MOVE keeps the last ADD's."""
         copy = self._copies[name]
         assert copy is not None
+        if copy.made is not None:
+            return copy.made
         if (source := copy.shape.source) is not None:
             copy.fitted, copy.checked = source.fitted_envelope(config), copy.shape
             padded = copy.fitted.padded(config.tolerance)
             copy.envelope = padded.including(source.points_beyond(padded, copy.pose))
         shape = copy.shape.shaped(copy.envelope, config)
-        copy.pieces = shape.pieces
+        copy.made, copy.pieces = shape, shape.pieces
         return shape
 
     def resend(self) -> None:

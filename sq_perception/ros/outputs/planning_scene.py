@@ -124,7 +124,7 @@ class PlanningScene(Output):
         keeper = self._keeper
         for change, name in keeper.changes(time.monotonic()):
             try:
-                shape = keeper.sync.shape(name, config.collision) if change is Change.ADD else None
+                shape = None if change is Change.REMOVE else keeper.sync.shape(name, config.collision)
                 if move_group.send(change, name, keeper.obstacles.get(name), shape):
                     continue
                 if not move_group.stalled:

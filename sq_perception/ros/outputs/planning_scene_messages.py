@@ -16,11 +16,6 @@ from sq_perception.moveit.sync import Change, SolidObject
 from sq_perception.ros.messages import pose_message
 from sq_perception.ros.reading import pose_matrix
 
-_OPERATIONS = {
-    Change.ADD: CollisionObject.ADD,
-    Change.MOVE: CollisionObject.MOVE,
-    Change.REMOVE: CollisionObject.REMOVE,
-}
 _ENDLESS = 100.0  # metres
 
 
@@ -32,8 +27,13 @@ def scene_diff() -> PlanningScene:
 
 
 def collision_message(change: Change, name: str, solid: SolidObject | None, shape: Shape | None) -> CollisionObject:
-    """Shapes are given in the object's frame, so that a move is only a pose. MoveIt ignores the stamp."""
-    message = CollisionObject(id=name, operation=_OPERATIONS[change])
+    """Shapes are given in the object's frame, so that a move changes only the pose. MoveIt ignores the stamp.
+
+    A move is an ADD too. After a MOVE between two plans, MoveIt 2.14's collision checker points at a freed copy of the
+    object: it loses the object's name, and with that its allowed contacts, or move_group crashes.
+    """
+    operation = CollisionObject.REMOVE if change is Change.REMOVE else CollisionObject.ADD
+    message = CollisionObject(id=name, operation=operation)
     if solid is not None:
         message.header.frame_id, message.pose = solid.frame_id, pose_message(solid.pose)
     if shape is not None:

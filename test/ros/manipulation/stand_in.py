@@ -11,7 +11,7 @@ from rclpy.node import Node
 from sq_perception.ros.messages import pose_message
 from sq_perception.ros.reading import pose_matrix
 
-ADD, REMOVE, MOVE = 0, 1, 3
+ADD, REMOVE = 0, 1
 
 
 def operation_of(message):
@@ -118,9 +118,6 @@ class MoveGroup:
                 return True
             if operation == REMOVE:
                 self.log += f"{message.id} does not exist in this scene\n"
-            if operation == MOVE and message.id in self.world:
-                self.world[message.id].pose = message.pose
-                return True
             if operation == ADD and message.header.frame_id in self.frames and (message.meshes or message.primitives):
                 self.world[message.id] = message
                 return True

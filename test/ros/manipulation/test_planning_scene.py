@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from scipy.spatial import ConvexHull
-from stand_in import ADD, MOVE, REMOVE, operation_of
+from stand_in import ADD, REMOVE, operation_of
 from std_srvs.srv import Trigger
 
 from sq_perception import Superquadric
@@ -41,10 +41,9 @@ class World:
             return
         assert message.header.frame_id == "world"
         assert (len(message.meshes), len(message.primitives)) == (len(message.mesh_poses), len(message.primitive_poses))
-        assert operation == (ADD if message.meshes or message.primitives else MOVE)
-        if operation == ADD:
-            self.objects[message.id] = message
-        self.objects[message.id].pose = message.pose
+        assert operation == ADD, "a MOVE between two plans can crash move_group"
+        assert message.meshes or message.primitives
+        self.objects[message.id] = message
 
     def depth(self, item, body=None):
         """The least depth of the object's surface inside its collision shapes, which must be convex."""
@@ -81,13 +80,16 @@ def test_objects_are_added_moved_reshaped_and_removed(harness, moveit, cell):
     assert all(MARGIN <= world.depth(item) < 0.008 for item in (box, can))
 
     world.history.clear()
+    meshes = world.objects[box_name].meshes
     for _ in range(3):
         node.show(BOX, CAN)
     moved, _ = node.show(shifted := placed(BOX, 0.12, 0.0, yaw=0.5), CAN)
     harness.wait(lambda: world.history)
-    assert world.history == [(MOVE, box_name)]
+    assert world.history == [(ADD, box_name)]
+    assert world.objects[box_name].meshes == meshes
     assert world.depth(moved) >= MARGIN
 
+    world.history.clear()
     taller = placed(shifted.replace(size=(0.045, 0.025, 0.09)), 0.12, 0.0, yaw=0.5)
     for _ in range(8):
         grown, _ = node.show(taller, CAN)
