@@ -1,8 +1,9 @@
 """Decides, round by round, which objects and which allowed contacts belong in the planning scene."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from sq_perception.collision.convex import Body, are_within, swept
 from sq_perception.config import Config
 from sq_perception.config.grasping import GraspConfig
-from sq_perception.geometry.arrays import Array, transform_points
+from sq_perception.geometry.arrays import Array
 from sq_perception.grasping.gripper import grasp_in_tool
 from sq_perception.moveit.contacts import Contacts, Matrix, Pair
 from sq_perception.moveit.fixtures import NAME, Fixtures
@@ -23,7 +24,6 @@ from sq_perception.world.objects import Snapshot
 OCTOMAP = "<octomap>"
 
 _SUPPORT = "support"
-_MOST_GROWTH = 0.1  # of an envelope beyond its solids
 _ROOM = 0.008  # round the hand, for its true form and for a transform that lags
 
 
@@ -98,7 +98,7 @@ class SceneKeeper:
             pick.follow({}, objects, {}, now)
         depth = cup.cup_diameter if (cup := self.config.suction).for_moveit else self._tool.finger_depth
         pick.watch_hand(self.frame_id, depth, now)
-        pick.postpone(objects, lambda solid: bool(self._corners_if_in(self._wrist(), solid)), now)
+        pick.postpone(objects, self._is_at_hand, now)
         self.obstacles = pick.obstacles(objects, now, settings.placed_timeout)
         self._holds = list(pick.holds(sent, self.frame_id))
         self.others = self.others if self._holds else None
@@ -121,7 +121,7 @@ class SceneKeeper:
             self._matrix = contents.matrix
 
     def changes(self, now: float) -> Iterator[tuple[Change, str]]:
-        for change, name in self.sync.changes(self.obstacles, self.config.collision, now, self._kept_still()):
+        for change, name in self.sync.changes(self.obstacles, self.config.collision, now, self._kept_still(now)):
             if change is Change.REMOVE and self._matrix:
                 self._contacts.before_removing(name, self._matrix)
             yield change, name
@@ -142,24 +142,26 @@ class SceneKeeper:
                 needed |= hold.contacts(others, supports, self._plane, self._tool)
         return self._contacts.changes(matrix, needed, bodies)
 
-    def _kept_still(self) -> set[str]:
+    def _kept_still(self, now: float) -> set[str]:
         """Whatever would be put in the hand's way, and what it might replace."""
         hand, kept, bodies = self._hand(), set(), self.sync.bodies
         room = [*self._wrist(), *(piece for hold in self._holds for piece in hold.room(hand, self._plane, self._tool))]
         ended = bodies.keys() - self.obstacles.keys() - {f"{self.prefix}{self.config.collision.excluded_id}"}
         for name, solid in self.obstacles.items():
-            if not self.sync.is_in_doubt(name) and (corners := self._corners_if_in(room, solid)):
+            upcoming = partial(self.sync.upcoming, name, solid, self.config.collision, now)
+            if solid.source and not self.sync.is_in_doubt(name) and (corners := self._corners_if_in(room, upcoming)):
                 replaced = () if name in bodies else ended
                 kept |= {name, *(old for old in replaced if are_within(corners, bodies[old].corners, 0.0))}
         return kept
 
-    def _corners_if_in(self, room: Pieces, solid: SolidObject) -> Pieces:
-        """Of the shape that it would be sent as, if that reaches into the room."""
-        settings = self.config.collision
-        if room and solid.source and are_within(room, [transform_points(solid.pose, solid.landmarks)], _MOST_GROWTH):
-            with suppress(ArithmeticError, RuntimeError, ValueError):  # its ADD then reports the fault
-                if are_within(room, corners := solid.corners(settings), settings.tolerance + _ROOM):
-                    return corners
+    def _is_at_hand(self, solid: SolidObject) -> bool:
+        return bool(self._corners_if_in(self._wrist(), partial(solid.corners, self.config.collision)))
+
+    def _corners_if_in(self, room: Pieces, shape: Callable[[], Pieces]) -> Pieces:
+        """Of that shape, if it reaches into the room. An envelope may do so from solids that are far from it."""
+        with suppress(ArithmeticError, RuntimeError, ValueError):  # its ADD then reports the fault
+            if room and are_within(room, corners := shape(), self.config.collision.tolerance + _ROOM):
+                return corners
         return []
 
     def _wrist(self) -> Pieces:

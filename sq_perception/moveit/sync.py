@@ -61,7 +61,7 @@ class SolidObject:
         """Of the pieces that it would be sent as now, but for the tolerance."""
         assert self.source is not None
         fitted = self.source.fitted_envelope(config)
-        envelope = fitted.including(self.source.points_beyond(fitted, self.pose, _CHECKED_POINTS))
+        envelope = fitted.including(self.source.points_beyond(fitted, self.pose))
         return Body(self.shaped(envelope, config).pieces, self.pose).corners
 
     def shaped(self, envelope: Envelope | None, config: CollisionConfig) -> Shape:
@@ -161,25 +161,38 @@ class SceneSync:
         Removals come last, so an object that changes its name is never absent. The names `kept` do not change.
         """
         for name, current in objects.items():
-            if name in kept:
+            if name in kept or (change := self._change(name, current, config, now)) is None:
                 continue
-            style = config.shape, config.margin, config.tolerance, current.frame_id, len(current.parts)
-            copy = self._copies.get(name)
-            if copy and copy.in_doubt:
-                if now - copy.sent < _RETRY:
-                    continue
-            elif copy and copy.style == style:
-                if copy.stands_for(current, copy.pose, config, now):
-                    continue
-                if copy.stands_for(current, current.pose, config, now):
-                    copy.pose = current.pose
-                    yield Change.MOVE, name
-                    continue
-            self._copies[name] = _Copy(current, current.pose, style, now, reviewed=now)
-            yield Change.ADD, name
+            if change is Change.MOVE and (copy := self._copies[name]):
+                copy.pose = current.pose
+            else:
+                self._copies[name] = _Copy(current, current.pose, _style(current, config), now, reviewed=now)
+            yield change, name
         for name in [name for name in self._copies if name not in objects and name not in kept]:
             del self._copies[name]
             yield Change.REMOVE, name
+
+    def upcoming(self, name: str, current: SolidObject, config: CollisionConfig, now: float) -> list[Array]:
+        """The corners of the pieces that `changes` would send for an object with an envelope; none if it sends none."""
+        change = self._change(name, current, config, now)
+        if change is Change.MOVE and (copy := self._copies[name]):
+            return Body(copy.pieces, current.pose).corners
+        return current.corners(config) if change else []
+
+    def _change(self, name: str, current: SolidObject, config: CollisionConfig, now: float) -> Change | None:
+        copy = self._copies.get(name)
+        if copy and copy.in_doubt:
+            return None if now - copy.sent < _RETRY else Change.ADD
+        if copy and copy.style == _style(current, config):
+            if copy.stands_for(current, copy.pose, config, now):
+                return None
+            if copy.stands_for(current, current.pose, config, now):
+                return Change.MOVE
+        return Change.ADD
+
+
+def _style(solid: SolidObject, config: CollisionConfig) -> object:
+    return config.shape, config.margin, config.tolerance, solid.frame_id, len(solid.parts)
 
 
 def _offset(shape: SolidObject, pose: Array, current: SolidObject) -> float:

@@ -1,5 +1,6 @@
 """The contacts and the room that a pick needs, round by round, in a scene that is only a few dictionaries."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,10 @@ def hand_at(x, z):
     pose = np.diag([1.0, -1.0, -1.0, 1.0])
     pose[:3, 3] = x, 0, z
     return pose
+
+
+def seen_with(item, points):
+    return replace(item, points=np.vstack([item.points, points]), estimate=copy(item.estimate))
 
 
 @pytest.fixture(scope="module")
@@ -118,6 +123,24 @@ def test_nothing_is_put_where_the_hand_is_about_to_go(snapshot):
     scene.hand = hand_at(0, 0.4)
     scene.round()
     assert {*scene.world} == {"1", "7", "8", "support"}
+
+
+def test_a_far_objects_envelope_does_not_grow_into_what_is_held(snapshot):
+    scene, (one, two, three) = Scene(snapshot), snapshot.objects.values()
+    scene.round()
+    scene.hand = hand_at(0, 0.04)
+    scene.attach()
+    scene.round()
+    scene.hand = hand_at(0, 0.25)
+    scene.round()
+    before = scene.world["3"]
+    bled = np.linspace((0.02, -0.02, 0.22), (0.02, 0.02, 0.25), 200)  # its mask takes in some of the held object
+    scene.snapshot = replace(snapshot, objects={1: one, 2: two, 3: seen_with(three, bled)})
+    assert "3" not in scene.round()
+    assert scene.world["3"] is before
+    scene.hand = hand_at(-0.3, 0.25)
+    scene.round()
+    assert np.vstack(scene.world["3"])[:, 2].max() > 0.25
 
 
 def test_what_was_put_down_is_not_replaced_by_a_shape_that_reaches_the_hand(snapshot):
