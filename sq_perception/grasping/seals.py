@@ -31,6 +31,7 @@ _CALM_SHARE = 0.79  # of normal noise, in the least nine tenths of it
 _SMOOTHEST = 0.3  # depth errors: the least that is taken for a sensor's usual relief
 _ROUGHEST = 1.6  # beyond this it is an edge, which the other measures judge
 _LEAKY = 0.25  # odds of a leak
+_OFF = 0.7  # radii from the outer probes to the seen points, at which the lip itself is beyond them
 
 LEAST_POINTS = len(_PROBES)
 
@@ -115,7 +116,7 @@ def leak_odds(scene: GraspScene, seals: Seals, cup: SuctionConfig) -> Array:
     blur = max(limit, 0.65 * min(noises, default=0.0) / radius)
     flaws = (2 * seals.warp + seals.dent) / blur + 4.1 * (seals.roughness - 1)
     logit = 4.2 * seals.bare + 2.4 * seals.sag / limit + flaws - 7.7
-    return np.exp(np.where(logit < np.log(_LEAKY), logit, np.inf))
+    return np.exp(np.where((logit < np.log(_LEAKY)) & (seals.bare < _OFF), logit, np.inf))
 
 
 def levers(scene: GraspScene, points: Array) -> Array:
