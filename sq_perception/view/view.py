@@ -57,6 +57,8 @@ class View:
     sensor: SensorModel = field(default_factory=SensorModel)
     robot: Mask | None = None
     """(H, W): the robot's pixels. They have no owner, and their depth is that of its padding."""
+    pooling: int = 1
+    """Of a close-up: the camera's pixels across each of its own."""
 
     @property
     def viewpoint(self) -> Array:
@@ -178,9 +180,8 @@ class View:
             nearest = np.where(shadows, nearest[tuple(source)], nearest) * (in_image | own)
         shift = (step - 1) / 2
         to_cells = np.array([[1, 0, -left - shift], [0, 1, -top - shift], [0, 0, step]]) / step
-        return replace(
-            self, depth=nearest, intrinsics=to_cells @ self.intrinsics, owners=own.astype(np.uint8), robot=robot
-        )
+        intrinsics, owners = to_cells @ self.intrinsics, own.astype(np.uint8)
+        return replace(self, depth=nearest, intrinsics=intrinsics, owners=owners, robot=robot, pooling=step)
 
     def silhouette(self, cluster: int) -> Array:
         """(N, 3): directions from the sensor to the ends of each row of a cluster's mask."""

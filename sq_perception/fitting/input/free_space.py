@@ -66,4 +66,5 @@ def _carved(view: View, units: Units, support_plane: Array | None, field: Array)
     values = kernel.carve(np.where(view.depth > 0, (depth - first) / cell, 0), _LAYERS, spacing / cell)
     field[PROJECTION], field[FIRST_LAYER], field[LAYERS_PER_W] = projection.ravel(), first, 1 / spacing
     field[COUNTS], field[UNIT] = values.shape[::-1], cell
+    field[SLACK] = 0.5 / view.pooling  # on average an edge lies half a pixel beyond the middle of its cell
     return values
