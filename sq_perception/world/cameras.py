@@ -22,7 +22,7 @@ _NOISE_PERIOD, _NOISE_WEIGHT = 4, 0.5  # frames between measurements of the nois
 _FASTEST = 8.0  # metres and radians a second; a pose that changes faster is that of another camera of the same name
 _OTHER_POSE = 1.5  # metres and radians after which a hand-eye calibration errs in another way
 _WIDE = 2.0  # a fixed camera that is off at all may be far off, and a narrow prior would mend only part of it
-_GATE = 22.0  # chi-squared of six degrees of freedom, which chance passes once in a thousand times
+_GATE = 16.8  # chi-squared of six degrees of freedom, at 1%. An error that is let pass ends up in the shapes for good
 # Of the depth error: an uncertainty that is not worth another registration, and what no rigid motion mends.
 _SETTLED, _RESIDUAL = 0.2, 0.5
 
