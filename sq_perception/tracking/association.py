@@ -43,7 +43,8 @@ def assign(
         costs = np.column_stack([_costs(new, known, found.get(known), config.max_speed, stamp) for known in spare])
         for row, column in zip(*linear_sum_assignment(np.minimum(costs, 1e6)), strict=True):
             if costs[row, column] < math.inf:
-                new[row].known = spare[column]
+                presence = found.get(spare[column])
+                new[row].known, new[row].is_displaced = spare[column], bool(presence and presence.is_missing)
     return [job for job in jobs if job.known or job.extent > Extent.SLIVER]
 
 

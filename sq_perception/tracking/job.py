@@ -43,6 +43,8 @@ class Job:
     hints: Hints
     label: int | None = None
     known: Tracked | None = None
+    is_displaced: bool = False
+    """Whether the place where that was expected is seen empty."""
     location: Location | None = None
     motion: Motion | None = None
     outcome: ShapeTracker | None = None

@@ -228,7 +228,7 @@ class Tracker:
 
     def _is_another_object(self, job: Job, location: Location) -> bool:
         """Another shape in another place, or a small thing where a large one is seen to be gone."""
-        if job.shape.is_too_large(location) and job.extent > Extent.SLIVER:
+        if job.is_displaced and job.shape.is_too_large(location) and job.extent > Extent.SLIVER:
             return True
         if not job.shape.is_poor(location):
             return False
