@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from benchmarks import segmenter_training as training
-from benchmarks.segmenter_scenes import Frame
 from sq_perception import Config, Superquadric, World
 from sq_perception.segmenter import Segmenter, cells, segment_image
 from sq_perception.segmenter import segmenter as method
@@ -150,6 +148,10 @@ def test_numpy_gives_the_same_as_the_extension(size, monkeypatch):
 
 
 def test_a_judge_can_be_learnt():
+    pytest.importorskip("open3d")
+    from benchmarks import segmenter_training as training
+    from benchmarks.segmenter_scenes import Frame
+
     shot, rng = Shot([placed(CAN, -0.07), placed(BALL), placed(CUBE, 0.07)]), np.random.default_rng(0)
     regions, truth = training.patches_of(Frame(shot.depth, CAMERA, shot.truth.astype(np.uint8)), rng)
     examples = [each for _ in range(4) for each in training.examples_of(regions, truth, None, rng)[0]]
