@@ -81,7 +81,7 @@ def score(scene: GraspScene, m: Measures) -> Array:
 
 def _heft(scene: GraspScene) -> float:
     """A heavy object twists out of a shallow hold. Bulk stands for weight, but a very large object is mostly air."""
-    return min(sum(part.volume for part in scene.target.parts) / scene.config.opening**3, 2.5)
+    return min(scene.target.volume / scene.config.opening**3, 2.5)
 
 
 def promise(lever: Array, tilt: Array) -> Array:

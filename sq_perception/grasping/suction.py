@@ -59,7 +59,7 @@ def suction_in(scene: GraspScene, points: Array, cup: SuctionConfig) -> list[Suc
 def _drop_odds(scene: GraspScene, frames: Frames, seals: Seals, cup: SuctionConfig) -> Array:
     """The weight's torque peels the lip off, and its share along the surface makes the cup slide."""
     radius = cup.cup_diameter / 2
-    load = _GRAVITY * cup.density * sum(part.volume for part in scene.target.parts) / (cup.vacuum * np.pi * radius**2)
+    load = _GRAVITY * cup.density * scene.target.volume / (cup.vacuum * np.pi * radius**2)
     slope = tilt(scene, frames)
     peel, slide = (
         load * levers(scene, seals.contacts) / radius,

@@ -60,6 +60,10 @@ class Target:
         return target._corrected(views) if views else target
 
     @cached_property
+    def volume(self) -> float:
+        return sum(part.volume for part in self.parts)
+
+    @cached_property
     def body(self) -> Array:
         return np.vstack([self.skin.points, self.points])
 
