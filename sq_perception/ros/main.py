@@ -53,6 +53,7 @@ def main(argv: Sequence[str]) -> int:
             executor.spin_once()
         except Exception as error:  # such as Humble's answer to a lifecycle request that does not fit the state
             node.log.crash("a callback failed", error)
+    gc.unfreeze()  # a frozen node never frees its shared memory, which then outlives the process
     node.on_shutdown(None)
     executor.shutdown()
     node.destroy_node()

@@ -2,6 +2,7 @@
 
 import signal
 import time
+from pathlib import Path
 
 import pytest
 from bench import view_of
@@ -92,6 +93,17 @@ def test_a_signal_in_mid_frame_ends_it_cleanly_and_removes_its_markers(start, ha
         harness.spin(0.1)
     harness.spin(0.3)
     assert [marker.action for marker in markers[-1].markers] == [Marker.DELETE] * 10
+
+
+def test_it_leaves_no_shared_memory_behind(start):
+    process = start().process
+    files = Path(f"/proc/{process.popen.pid}/fd")
+    # Fast DDS holds a lock on each segment and port that the process owns.
+    locks = [path for path in map(Path.resolve, files.iterdir()) if path.match("/dev/shm/fast*_el")]
+    if not locks:
+        pytest.skip("needs Fast DDS's shared memory")
+    assert process.stop() == 0
+    assert [path for path in locks if path.exists() and "port" not in path.name] == []
 
 
 @pytest.mark.parametrize(
