@@ -17,6 +17,7 @@ from contextlib import suppress
 from typing import Any
 
 import rclpy
+from rcl_interfaces.srv import GetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
@@ -109,9 +110,23 @@ class Harness:
         self.node.create_subscription(kind, topic, lambda message: messages.append(message), qos, raw=raw)
         return messages
 
-    def call(self, kind: Any, service: str, request: Any = None) -> Any:
+    def client(self, kind: Any, service: str) -> Any:
+        """A client of a node's private service, once that node has discovered it: DDS drops an earlier answer.
+
+        Endpoints are announced in order, so any answer to a younger client shows that.
+        """
         client: Any = self.node.create_client(kind, service)
-        self.wait(client.service_is_ready, f"the service {service}")
+        probe: Any = self.node.create_client(GetParameters, f"{service.rpartition('/')[0]}/get_parameters")
+        self.wait(lambda: client.service_is_ready() and probe.service_is_ready(), f"the service {service}")
+        futures = [probe.call_async(GetParameters.Request())]
+        timer = self.node.create_timer(1.0, lambda: futures.append(probe.call_async(GetParameters.Request())))
+        self.wait(lambda: any(future.done() for future in futures), f"an answer from {probe.srv_name}")
+        self.node.destroy_timer(timer)
+        self.node.destroy_client(probe)
+        return client
+
+    def call(self, kind: Any, service: str, request: Any = None) -> Any:
+        client = self.client(kind, service)
         future = client.call_async(request or kind.Request())
         self.wait(future.done, f"an answer from {service}")
         self.node.destroy_client(client)

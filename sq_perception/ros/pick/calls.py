@@ -1,10 +1,12 @@
 """Services and actions as plain functions that wait for their answer."""
 
 import time
+import uuid
 from collections.abc import Callable
 from typing import Any
 
 from action_msgs.msg import GoalStatus
+from action_msgs.srv import CancelGoal
 from rclpy.action import ActionClient, get_action_names_and_types
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -39,9 +41,13 @@ class Calls:
 
     def action(self, kind: Any, name: str, goal: Any) -> tuple[bool, Any]:
         """Whether it succeeded, and its result. It is cancelled if the wait is cut short."""
-        if name not in self._clients:
+        if is_new := name not in self._clients:
             self._clients[name] = ActionClient(self.node, kind, name)
         self.wait(self._clients[name].server_is_ready, f"there is no action {name}")
+        if is_new:  # a goal cannot be repeated; any answer to a younger client shows that this one was discovered
+            no_goal = CancelGoal.Request()
+            no_goal.goal_info.goal_id.uuid = list(uuid.uuid4().bytes)  # zeros would mean every goal
+            self.service(CancelGoal, f"{self.node.resolve_topic_name(name)}/_action/cancel_goal", no_goal)
         handle = self._result(self._clients[name].send_goal_async(goal), name, _ANSWER)
         if not handle.accepted:
             raise PickError(f"{name} rejected its goal")

@@ -63,8 +63,7 @@ def test_a_neighbour_blocks_even_while_hidden_and_requests_queue(harness, cell):
     box, _ = node.show(BOX, WALL)
     node.show(BOX)
     harness.spin(0.2)
-    client = harness.node.create_client(PlanGrasps, f"{NODE_NAME}/plan_grasps")
-    harness.wait(client.service_is_ready)
+    client = harness.client(PlanGrasps, f"{NODE_NAME}/plan_grasps")
     futures = [client.call_async(PlanGrasps.Request(id=number)) for number in (box.id, 777, box.id)]
     harness.wait(lambda: all(future.done() for future in futures))
     assert ["clear of" in future.result().message for future in futures] == [True, False, True]
