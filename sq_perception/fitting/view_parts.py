@@ -86,7 +86,7 @@ class ViewPartFitter:
         self._evidence, self._family = evidence, family
         self._rows = np.ascontiguousarray(problem.points[:, :_POINTS])
         self.points: Array = self._rows[:3].T.astype(float)
-        self.depth_error = evidence.depth_error
+        self.depth_error, self.ripple = evidence.depth_error, evidence.ripple
         self.sees_background = evidence.sees_background
         self.resolved_share = resolved_share(evidence.pinhole) if evidence.pinhole else 1.0
         self.bleed = _bleed(evidence, self.points)

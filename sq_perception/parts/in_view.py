@@ -30,7 +30,7 @@ class _Description:
 
     @property
     def detail(self) -> float:
-        return math.hypot(_DETAIL, _DEPTH_NOISE * self.fitter.depth_error)
+        return math.hypot(_DETAIL, max(_DEPTH_NOISE * self.fitter.depth_error, self.fitter.ripple))
 
     @cached_property
     def misfits(self) -> Array:

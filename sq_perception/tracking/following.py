@@ -11,7 +11,7 @@ from sq_perception.tracking.job import Job
 from sq_perception.tracking.motion import coasted, filtered, stepped, steps_between
 from sq_perception.tracking.shape_tracker import ShapeTracker
 from sq_perception.tracking.tracked import expected_poses
-from sq_perception.view.sensor import EDGE_ERROR, GRAIN, RIPPLE
+from sq_perception.view.sensor import EDGE_ERROR
 
 _GUESSED = 0.1  # of a body's radius: how wrong its shape may be where it was not seen
 _ILL_SUITED = 0.6  # of its misfit
@@ -50,8 +50,7 @@ def _leeway(job: Job, last: Location, stamp: float) -> tuple[float, float]:
 
 
 def _ripple(location: Location) -> float:
-    evidence, radius = location.evidence, location.evidence.cluster.units.radius
-    return evidence.depth_error * min(max(RIPPLE * radius, GRAIN * evidence.range), radius)
+    return location.evidence.ripple * location.evidence.cluster.units.radius
 
 
 def locate(jobs: list[Job], stamp: float, threads: int) -> None:
@@ -84,10 +83,14 @@ def _locate(jobs: list[Job], stamp: float, threads: int, by_silhouette: bool) ->
     guessed = np.array([known.motion.radius for known in objects]) * unfamiliar
     misplacement = view.sensor.misplacement if (view := jobs[0].hints.view) else 0.0
     # A shape places its object no better than it suits it.
-    ripples = np.maximum(list(map(_ripple, found)), [_ILL_SUITED * each.misfit for each in estimates])
-    errors = np.sqrt(ripples**2 + misplacement**2 + guessed**2)
+    ripples, misfits = np.array(list(map(_ripple, found))), np.array([each.misfit for each in estimates])
+    errors = np.sqrt(np.maximum(ripples, _ILL_SUITED * misfits) ** 2 + misplacement**2 + guessed**2)
     steps = steps_between(last, np.array([each.pose for each in found]))
     covariances = np.array([each.covariance for each in found]) / shown[:, None, None]
+    if view is not None:  # this frame's ripple and that of the frame that gave the shape both act along the ray
+        rays = last[:, :3, 3] - view.viewpoint
+        rays *= (ripples / (np.linalg.norm(rays, axis=1) + 1e-300))[:, None]
+        covariances[:, :3, :3] += 2 * rays[:, None] * rays[:, :, None]
     trusted = np.array(list(map(_is_trusted, jobs, found)))
     motions, steps = filtered([known.motion for known in objects], stamp, steps, covariances, errors, trusted)
     for job, motion, location in zip(jobs, motions, fitting.relocated(found, stepped(last, steps)), strict=True):

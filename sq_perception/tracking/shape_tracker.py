@@ -10,7 +10,7 @@ from sq_perception.config.fitting import FitConfig
 from sq_perception.fitting import Cluster, Estimate, FitResult, Hints, Location
 from sq_perception.geometry.arrays import Array
 from sq_perception.parts.finding import may_have_parts
-from sq_perception.view.sensor import RIPPLE
+from sq_perception.view.sensor import GATE, RIPPLE
 
 _POOR = 1.6  # times the usual misfit
 _OVERHANG = 0.12  # of the skin, above the usual
@@ -73,7 +73,7 @@ class ShapeTracker:
         return location.misfit > _POOR * usual + (0.002 + RIPPLE * evidence.depth_error) * evidence.cluster.units.radius
 
     def is_refuted(self, location: Location) -> bool:
-        return self.is_poor(location) or self.excess_overhang(location) > _OVERHANG
+        return self.is_poor(location) or self.excess_overhang(location) > max(_OVERHANG, location.evidence.edge_error)
 
     def is_too_large(self, location: Location) -> bool:
         """For the cluster to be a glimpse of it: the rest of it would show."""
@@ -116,9 +116,10 @@ class ShapeTracker:
 
     def _more(self, location: Location) -> float:
         """Times the area that it knows, from which on a view shows more. The last of an object adds little."""
-        if location.evidence.sees_background and not self.estimate.occlusion:  # an area is noisy
-            return fitting.MORE**3
-        return 1.0 if self.is_appearing and self._has_moved(location) else fitting.MORE
+        by_chance = 1 + GATE * location.evidence.edge_error
+        if location.evidence.sees_background and not self.estimate.occlusion:
+            return max(fitting.MORE**3, by_chance)
+        return 1.0 if self.is_appearing and self._has_moved(location) else max(fitting.MORE, by_chance)
 
 
 def _as_found(estimate: Estimate, cluster: Cluster, hints: Hints) -> Estimate:

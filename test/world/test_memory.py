@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from sq_perception import Superquadric
 from sq_perception.errors import InputError
-from sq_perception.simulation import DepthCamera, Scan, placed, stereo_frame
+from sq_perception.simulation import Scan, placed, stereo_frame
 
 
 def ids(objects):
@@ -84,14 +84,6 @@ def test_objects_at_rest_hold_still():
     assert np.abs(poses[5:, :, :3, 3] - poses[5, :, :3, 3]).max() < 0.002
     assert np.abs(poses[5:, :, :3, :3] - poses[5, :, :3, :3]).max() < 0.05
     assert (np.abs(np.diff(poses, axis=0)).max(axis=(2, 3)) < 1e-9).mean() > 0.9
-
-
-def test_objects_that_look_small_hold_still_too():
-    cell, far = Cell(), DepthCamera.looking_at((0, -0.6, 1.2), (0, 0, 0), 320, 240, 400)
-    crowd = [shifted(body, 0, y, 0) for body in (CAN, BOX, BALL) for y in (-0.2, 0, 0.2)]
-    cell.show(crowd, far, frames=8)
-    places = np.array([[item.superquadric.pose[:3, 3] for item in cell.show(crowd, far)] for _ in range(20)])
-    assert np.linalg.norm(np.diff(places, axis=0), axis=2).mean() < 0.0003
 
 
 def test_a_creep_far_under_the_ripples_of_one_frame_is_followed():

@@ -29,6 +29,7 @@ from sq_perception.fitting.solver.problem import ATTRACTION, OFFSET, PLANE_COLUM
 from sq_perception.frozen import changed
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.view.sensor import EDGE_ERROR, GRAIN, RIPPLE
 from sq_perception.view.view import View
 
 # A real object departs from any superquadric in smooth patches, so its points are far from independent.
@@ -96,6 +97,16 @@ class Evidence:
     def noise(self) -> float:
         """What the camera usually leaves about a fitted surface, in radii; 0 unless the whole view is known."""
         return _USUAL_NOISE * self.depth_error if self.sees_background else 0.0
+
+    @property
+    def ripple(self) -> float:
+        """The depth error, in radii, that the points of one frame have in common."""
+        return self.depth_error * min(max(RIPPLE, GRAIN * self.pinhole.distance if self.pinhole else 0.0), 1.0)
+
+    @property
+    def edge_error(self) -> float:
+        """By how much a mask's outline is off, in radii; 0 unless the whole view is known."""
+        return EDGE_ERROR * self.pinhole.distance if self.pinhole and self.sees_background else 0.0
 
     @property
     def indistinct(self) -> float:
