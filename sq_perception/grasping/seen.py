@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sq_perception.geometry.arrays import Array, Mask
+from sq_perception.view.sensor import STEEP
 from sq_perception.view.view import View
 
 _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3)))
-_STEEP = 6.0  # pixel widths by which depth may change between neighbours on one surface
 _ABOVE, _ABOVE_IN_MASK = np.float32(3.5), np.float32(1.75)  # depth errors, from which a point is off the support
 
 
@@ -37,7 +37,7 @@ def seen_points(view: View, centre: Array, radius: float, spacing: float, suppor
     image, width = view.depth.ravel(), view.depth.shape[1]
     pixels = rows * width + columns
     own, beside = image.take(pixels), image.take(pixels + np.array([[-1], [1], [-width], [width]]))
-    steps = (beside - own) / (own * (_STEEP / view.focal))
+    steps = (beside - own) / (own * (STEEP / view.focal))
     kept = (np.abs(steps) <= 1).any(axis=0) & ~((steps < -1) & (beside > 0)).any(axis=0)
     points = view.points(rows[kept], columns[kept])
     return points.compress(in_cube(points, centre, radius), axis=0)

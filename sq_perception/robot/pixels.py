@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 from sq_perception.geometry.arrays import Array, Indices, Mask
 from sq_perception.robot.outline import restore, widen
 from sq_perception.robot.zones import CLEAR, PADDING, Link, boxes_of, clear_gaps, mark
-from sq_perception.view.sensor import SensorModel
+from sq_perception.view.sensor import STEEP, SensorModel
 from sq_perception.view.view import Box
 
 _SMEAR = 1 / 150  # radians over which depth blurs an edge
 _MARGIN = 5  # times that, around the robot's box, for its outline and its masks
-_STEEP = 6.0  # pixel widths by which depth may change between neighbours on one surface
 
 
 class RobotPixels(NamedTuple):
@@ -63,9 +62,9 @@ def find_robot(
     fronts = widen(zones, crop, smear + 1, tolerance)
     if hand := [k for k, link in enumerate(links) if link.is_hand]:
         clear_gaps(zones, crop, to_rays, [links[k] for k in hand], boxes[hand].tolist())
-    restore(zones, crop, smear, tolerance, _STEEP / focal, 2 * padding * focal)
+    restore(zones, crop, smear, tolerance, STEEP / focal, 2 * padding * focal)
     # Again, around corners. The longer run keeps the slope from following a crease that the first time ended in.
-    restore(zones, crop, 2 * smear, tolerance, _STEEP / focal, padding * focal)
+    restore(zones, crop, 2 * smear, tolerance, STEEP / focal, padding * focal)
     zones, fronts, padded = zones[inner, inner], fronts[inner, inner], padded[inner, inner]
     if labels is not None:
         _mark_bleed(zones, depth, labels, box, smear)

@@ -26,6 +26,9 @@ GRAIN = 0.025
 EDGE_ERROR = 0.006
 """Radians by which a camera's masks and depth edges are off."""
 
+STEEP = 6.0
+"""Pixel widths by which depth may change between neighbours on one surface."""
+
 _ROWS, _COLUMNS, _LAG, _LEAST_SAMPLES = 24, 32, 0.012, 60  # the lag is in radians, and spans a stereo matcher's window
 _TRIMMED, _TRIMMED_MEAN = 0.75, 0.515  # the smallest share of a normal variable's magnitudes, and their mean
 

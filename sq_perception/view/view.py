@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from sq_perception.geometry.arrays import Array, Indices, Mask
 from sq_perception.view.pinhole import project, unproject
-from sq_perception.view.sensor import SensorModel
+from sq_perception.view.sensor import EDGE_ERROR, SensorModel
 
 Box = tuple[slice, slice]
 
@@ -152,8 +152,8 @@ class View:
     def close_up(self, cluster: int) -> View | None:
         """A small, coarse copy around one cluster, which then has the owner 1. Each cell keeps its nearest depth.
 
-        A hole outside the cluster's mask does not show the object, so it takes the depth of the nearest pixel that does
-        not either. That makes the silhouette count where a stereo shadow lies along it.
+        A hole outside the cluster's mask does not show the object, so it takes the depth of the nearest pixel that
+        surely does not either. That makes the silhouette count where a stereo shadow lies along it.
         """
         if (box := self.box(cluster)) is None:
             return None
@@ -167,7 +167,8 @@ class View:
         own, holes = _pooled(own, step, np.logical_or), np.isinf(nearest)
         nearest[holes] = 0
         robot = None if self.robot is None else _pooled(_cropped(self.robot, top, left, shape), step, np.logical_or)
-        if self.has_background and (others := ~own & ~holes).any():
+        rim = math.ceil(min(EDGE_ERROR * self.focal / step, _CELLS))  # where the object may go on beyond its mask
+        if self.has_background and (others := ~ndimage.maximum_filter(own, 2 * rim + 1) & ~holes).any():
             rows, columns = (
                 first + step * np.arange(count) for first, count in zip((top, left), own.shape, strict=True)
             )

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from cell import ABOVE, BALL, BEHIND, BOX, CAN, FRONT, Cell, f_score, shifted, skin
+from scipy import ndimage
 
 from sq_perception import Superquadric, World
 from sq_perception.clouds import Cloud
@@ -28,6 +29,15 @@ def test_plain_objects_are_one_solid_each_with_their_hidden_sides():
 def test_what_is_seen_only_from_above_reaches_the_table():
     can, ball = Cell().show([shifted(CAN, 0.07, 0.03, 0), BALL], ABOVE)
     assert f_score(can.solids, [shifted(CAN, 0.07, 0.03, 0)]) > 0.85 and f_score(ball.solids, [BALL]) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_edge_that_smears_beyond_a_tight_mask_is_nothing_to_rest_on(seed):
+    can = shifted(CAN, 0.07, 0.03, 0)
+    depth, _ = stereo_frame(ABOVE, [can], np.random.default_rng(seed))
+    mask = ndimage.binary_erosion(ABOVE.cast([can]).labels == 1, iterations=2).astype(np.uint16)
+    (item,) = World().update(depth, ABOVE.intrinsics, mask, 0.0, ABOVE.camera_to_world)
+    assert min(solid.surface_points(400)[:, 2].min() for solid in item.solids) < 0.005
 
 
 def test_a_bottle_from_above_does_not_float():

@@ -13,6 +13,7 @@ from sq_perception.fitting.solver.problem import ATTRACTION, BARRIER, NORMAL, OF
 from sq_perception.geometry.arrays import Array, Mask
 from sq_perception.geometry.planes import heights
 from sq_perception.geometry.superquadric import Superquadric
+from sq_perception.view.sensor import STEEP
 from sq_perception.view.view import View
 
 _ANGLES = np.arange(12) * (np.pi / 6)
@@ -20,7 +21,7 @@ _ANGLES = np.arange(12) * (np.pi / 6)
 # holds a body that would sink deep, and draws down one of which only the top is seen.
 _NEAR, _FAR = (0.06, 4.0, 0.12, 6.0), (0.5, 50.0, 0.5, 8.0)
 _WALL = (0.1, 15.0, 0.3, 0.0)
-_UNDER_CELLS, _SMEAR, _UNDER = 8, 3, 0.15  # cells; cells around the mask that count for nothing; radii to the side
+_UNDER_CELLS, _UNDER = 8, 0.15  # cells; radii to the side
 MOST_BENEATH = 0.1
 _COMPASS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
 
@@ -69,8 +70,10 @@ def is_carried(cluster: Cluster, support_plane: Array, obstacles: Sequence[Super
 
 def may_lean(cluster: Cluster, support_plane: Array, close_up: View) -> bool:
     """Whether something raised is seen to pass under the object."""
-    up, units = support_plane[:3], cluster.units
-    around = close_up.points(*np.nonzero(~ndimage.maximum_filter(close_up.owners > 0, _SMEAR) & (close_up.depth > 0)))
+    up, units, depth = support_plane[:3], cluster.units, close_up.depth
+    # The object's own edge smears beyond a mask that falls short.
+    is_smeared = ndimage.maximum_filter(depth, 3) - depth > STEEP * depth / close_up.focal
+    around = close_up.points(*np.nonzero(~ndimage.maximum_filter(close_up.owners > 0, 3) & ~is_smeared & (depth > 0)))
     raised = heights(support_plane, around) > 1.5 * close_up.tolerance_at(units.centre)
     if not raised.any():
         return False
