@@ -6,7 +6,6 @@ from sq_perception.fitting.input.evidence import Evidence
 from sq_perception.fitting.solver.problem import PARAMETERS, SIZE, VARIANCE, rotation_of
 from sq_perception.geometry.arrays import Array
 from sq_perception.geometry.superquadric import Superquadric
-from sq_perception.view.sensor import EDGE_ERROR
 
 # What is known of each parameter with no points at all: a turn about a free axis is uniform over half a circle.
 _VAGUE = np.diag(np.array([1.0] * 3 + [np.pi / np.sqrt(12)] * 3 + [1.0] * 3 + [0.5] * 6) ** -2.0)
@@ -60,8 +59,7 @@ def deviations(
     tied = unknowns[6:9, None] == unknowns[6:9]  # a sphere's hidden end is where its seen ones put it
     unseen = np.where(tied, unseen, np.inf).min(axis=1)
     sizes = np.abs(covariance.diagonal()[6:9]) + _BOTH_ENDS * extra.diagonal() + unseen
-    if evidence.pinhole is not None and evidence.sees_background:
-        sizes += (EDGE_ERROR * evidence.pinhole.distance) ** 2
+    sizes += evidence.edge_error**2
     covariance[:3, :3] += extra + np.diag(unseen)
     radius = evidence.cluster.units.radius
     to_frame = np.zeros((6, 6))

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 
 import pytest
 import rclpy
+from gantry import spin
 from rclpy.action import ActionServer
-from rclpy.executors import SingleThreadedExecutor
 from std_srvs.srv import Trigger
 
 from sq_perception.ros.pick.calls import Calls
@@ -22,29 +22,20 @@ def lateness():
 
 @pytest.fixture
 def server(harness):
-    node = rclpy.create_node("server", context=harness.node.context)
-    yield node
-    node.destroy_node()
+    return rclpy.create_node("server", context=harness.node.context)
 
 
 @contextmanager
-def spinning(node):
-    executor = SingleThreadedExecutor(context=node.context)
-    executor.add_node(node)
+def spinning(node, *actions):
+    """It destroys them at the end."""
     done = threading.Event()
-
-    def spin():
-        while not done.is_set():
-            executor.spin_once(timeout_sec=0.05)
-
-    thread = threading.Thread(target=spin)
+    thread = threading.Thread(target=spin, args=(node, lambda: not done.is_set(), actions))
     thread.start()
     try:
         yield
     finally:
         done.set()
         thread.join()
-        executor.shutdown()
 
 
 def test_the_harness_sends_a_request_once_and_gets_its_answer(harness, server):
@@ -76,8 +67,7 @@ def test_the_pick_client_sends_a_goal_once_and_gets_its_result(server, moveit):
 
     action = LateServer(server, ExecuteTrajectory, "move", execute)
     caller = rclpy.create_node("caller", context=server.context)
-    with spinning(server):
+    with spinning(server, action):
         succeeded, _ = Calls(caller).action(ExecuteTrajectory, "move", ExecuteTrajectory.Goal())
     assert succeeded and len(goals) == 1
-    action.destroy()
     caller.destroy_node()
